@@ -1,15 +1,20 @@
 """Compilation of forms into tuned kernels, in a cache that runs can share and outlive."""
 
+import ctypes
 import fcntl
 import functools
 import hashlib
 import os
 import platform
-from collections.abc import Iterator
+import shlex
+import subprocess
+import sysconfig
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import ffcx.codegeneration
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -38,15 +43,42 @@ def compile_form(form: ufl.Form) -> fem.Form:
         return fem.form(form, jit_options=options)
 
 
-def compile_unrolled(form: ufl.Form) -> fem.Form:
-    """For the matrix of a linear element, whose kernel mostly multiplies by 0 and 1.
-
-    Unrolled, and with ``0 x = 0`` even for a NaN, it runs in 60% of the time.
-    """
+def generate_kernels(form: ufl.Form) -> tuple[fem.Form, Path]:
+    """The form compiled in haste, and the C file of its kernels. Collective."""
     with _cache(form.ufl_domains()[0].ufl_cargo().comm, form.signature()[:2]) as options:
-        flags = ["-ffinite-math-only", "--param=max-completely-peeled-insns=20000"]
-        options["cffi_extra_compile_args"] = [*options["cffi_extra_compile_args"], *flags]
-        return fem.form(form, jit_options=options)
+        compiled = fem.form(form, jit_options=options | {"cffi_extra_compile_args": ["-O0", "-g0"]})
+    return compiled, options["cache_dir"] / f"{compiled.module.__name__}.c"
+
+
+class Library:
+    """A C file of this package, built after that of `generate_kernels` if one is given.
+
+    Making one is collective.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        source: Path,
+        macros: Mapping[str, object],
+        flags: Sequence[str] = (),
+        kernels: Path | None = None,
+    ) -> None:
+        words = [*flags, *(f"-D{name}={value}" for name, value in macros.items())]
+        name = hashlib.sha256(" ".join([source.read_text(), *_FLAGS, *words]).encode()).hexdigest()
+        if kernels is not None:
+            headers = sysconfig.get_path("include"), ffcx.codegeneration.get_include_path()
+            words += [*(f"-I{folder}" for folder in headers), "-include", str(kernels)]
+        with _cache(comm, name[:2]) as options:
+            built = options["cache_dir"] / f"{source.stem}_{name[:32]}.so"
+            words = [*options["cffi_extra_compile_args"], *words]
+            on_root(comm, lambda: _build(source, words, built))
+        self._functions = ctypes.CDLL(str(built))
+
+    def __call__(self, name: str, *arguments: np.ndarray | int | None) -> None:
+        """Call a function with contiguous arrays, null pointers and ``intptr_t``s."""
+        words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
+        getattr(self._functions, name)(*map(ctypes.c_void_p, words))
 
 
 def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
@@ -54,6 +86,21 @@ def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
     comm = ufl.domain.extract_domains(expression)[0].ufl_cargo().comm
     with _cache(comm, "expressions") as options:
         return fem.Expression(expression, points, comm=comm, jit_options=options)
+
+
+def _build(source: Path, flags: list[str], library: Path) -> None:
+    """With the compiler that builds the forms. The library appears whole or not at all."""
+    if library.exists():
+        return
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    draft = library.with_suffix(f".{os.getpid()}.draft")
+    linking = ["-shared", "-fPIC", "-fvisibility=hidden", "-o", str(draft), str(source), "-lm"]
+    if platform.system() == "Darwin":
+        linking += ["-undefined", "dynamic_lookup"]
+    done = subprocess.run([*compiler, *flags, *linking], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{compiler[0]} could not compile {source}:\n{done.stderr}")
+    draft.replace(library)
 
 
 @contextmanager
@@ -69,7 +116,7 @@ def _cache(comm: MPI.Comm, shelf: str) -> Iterator[dict[str, Any]]:
     held: list[IO[str]] = []
     try:
         on_root(comm, lambda: held.append(_lock(folder)))
-        flags = [*_FLAGS, "-march=native"] if native else _FLAGS
+        flags = [*_FLAGS, "-march=native", "-mprefer-vector-width=512"] if native else _FLAGS
         yield {"cache_dir": folder, "cffi_extra_compile_args": flags, "timeout": 600}
         for lock in held:
             lock.truncate(0)

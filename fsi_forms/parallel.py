@@ -1,10 +1,12 @@
-"""Errors and work that begin on one rank and concern all."""
+"""Errors, work and sums that concern all ranks."""
 
 import sys
 from collections.abc import Callable
 from types import TracebackType
 
+import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 
 def end_all_ranks_on_error() -> None:
@@ -40,6 +42,13 @@ def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:
         raise
     comm.bcast((result, None))
     return result
+
+
+def total(comm: MPI.Comm, values: ArrayLike) -> np.ndarray:
+    """The sum over all ranks, in one collective; mpi4py's ``allreduce`` takes several."""
+    sums = np.array(values, dtype=float, order="C")
+    comm.Allreduce(MPI.IN_PLACE, sums)
+    return sums
 
 
 def _portable(error: Exception) -> Exception:

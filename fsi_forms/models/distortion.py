@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from ..errors import ModelWarning
+from ..parallel import total
+from .assembly import Assembler
 from .forms import Forms
-from .packing import PackedForm
 
 # A linear wall mistakes a rotation θ for a strain θ²/2. Pressure works on that strain, and can
 # twist a vessel that would stay straight.
@@ -18,20 +19,21 @@ class Distortion:
 
     def __init__(self, forms: Forms) -> None:
         self._forms, model = forms, forms.model
-        self._form = PackedForm(forms.distortion(), model.domain.cells())
+        self._assemble = Assembler(forms.distortion())
         self._rows = forms.cell_data.function_space.dofmap.list[model.domain.cells(), 0]
         self._values = np.zeros_like(forms.cell_data.x.array)
+        self._in_wall = np.zeros(len(self._values) // 3)
+        self._in_wall[self._rows[model.solid_cells]] = 1
         self._linear = model.solid is not None and model.solid.law == "linear"
 
     def inverted_place(self) -> np.ndarray | None:
         """The middle of a cell that is inside out, if any is. Warns once of a turning wall."""
         model, spaces = self._forms.model, self._forms.spaces
         self._values[:] = 0
-        self._form.gather()
-        self._form.assemble(self._values)
+        self._assemble(self._values)
         values = self._values.reshape(-1, 3)
-        wall = values[self._rows[model.solid_cells], 1:].sum(axis=0)
-        inverted, turn, volume = model.domain.comm.allreduce(np.append(values[:, 0].sum(), wall))
+        sums = values[:, 0].sum(), *(self._in_wall @ values)[1:]
+        inverted, turn, volume = total(model.domain.comm, sums)
         if inverted:
             nodes = spaces.vector.dofmap.list[np.flatnonzero(values[self._rows, 0])[:1]]
             places = model.domain.comm.allgather(spaces.points[nodes].mean(axis=1))

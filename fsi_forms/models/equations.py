@@ -3,18 +3,18 @@
 import numpy as np
 import ufl
 from dolfinx import fem, la
-from dolfinx.fem import petsc
-from petsc4py import PETSc
 from scipy import sparse
 
-from ..jit import compile_form, compile_unrolled
+from ..jit import generate_kernels
+from ..parallel import total
+from ..solvers.matrix import BlockMatrix
 from ..solvers.system import Structure
+from .assembly import Assembler
 from .conditions import Pressure
 from .constraints import Constraints
 from .forms import Forms
 from .moving_mesh import MovingMesh
 from .outlet_coupling import OutletCoupling
-from .packing import PackedForm
 from .scaling import Scaling
 from .spaces import nodal
 
@@ -42,7 +42,7 @@ class Equations:
         self.lumped_count = len(forms.outlets)
         self._gain = forms.constant(0)
         self._rough = rough and forms.degree == 2
-        self._fluid_jacobians: dict[bool, tuple[fem.Form, dict | None]] = {}
+        self._fluid_jacobians: dict[bool, Assembler] = {}
         self._compile()
         self._scaling = Scaling(forms)
         self._residual = fem.Function(spaces.mixed).x
@@ -51,12 +51,10 @@ class Equations:
         self.previous = np.zeros_like(self._residual.array)
 
     def begin_step(self) -> None:
-        """Take in the past levels, and evaluate ``cell_data`` at the present ``w``."""
+        """Evaluate ``cell_data`` at the present ``w``."""
         if self._parameters is not None:
-            self._parameters.gather()
             self.forms.cell_data.x.array[:] = 0
-            self._parameters.assemble(self.forms.cell_data.x.array)
-        self._stale = {*self._fluid_cells, *self._wall_cells}
+            self._parameters(self.forms.cell_data.x.array)
 
     def rescale(self) -> None:
         """Choose the rows' weights for the present step length and flow."""
@@ -67,7 +65,7 @@ class Equations:
         weight[spaces.velocity] = np.sqrt(momentum)[:, None]
         weight[spaces.pressure] = np.sqrt(continuity)
         scale = 1 / weight
-        self._displacement_weight = rate * np.sqrt(momentum)[:, None]
+        self._displacement_weight = rate * weight[spaces.velocity]
         if self.mesh and spaces.displacement is not None:
             diagonal = self._scaling.mesh_diagonal(self.mesh.stiffness)
             diagonal[self.mesh.wall] = 1
@@ -102,9 +100,8 @@ class Equations:
         spaces, F = self.forms.spaces, self._residual.array
         self.assemble_fluid()
         F[:] = self.fluid_residual
-        self._assemble_cells(self._wall_cells, F)
-        for form in self._rest:
-            fem.assemble_vector(F, form)
+        for add in self._rest:
+            add(F)
         self._residual.scatter_reverse(la.InsertMode.add)
         if self.forms.model.enclosed:
             self._spread_imbalance(F)
@@ -115,52 +112,40 @@ class Equations:
 
     def assemble_fluid(self) -> None:
         self.fluid_residual[:] = 0
-        self._assemble_cells(self._fluid_cells, self.fluid_residual)
-        for form in self._fluid_faces:
-            fem.assemble_vector(self.fluid_residual, form)
+        for add in self._fluid:
+            add(self.fluid_residual)
 
     def linearise(self, ahead: bool = False, accurate: bool = False) -> None:
-        if ahead and self._fluid_cells:
+        if ahead and self._fluid:
             arrays = self.forms.w.x.array, self.forms.cell_data.x.array
             present = [array.copy() for array in arrays]
             arrays[0][:] = 2 * present[0] - self.previous
             self.begin_step()
-            self._fluid_cells[0].gather()
             self.linearise()
             arrays[0][:], arrays[1][:] = present
             return
-        matrix = self.matrix
         self._gain.value = self.mesh.gain if self.mesh else 0
-        matrix.zeroEntries()
+        self._storage.data[:] = 0
         if self.forms.model.fluid:
-            form, packed = self._fluid_jacobian(self._rough and not accurate)
-            petsc.assemble_matrix(matrix, form, coeffs=packed)
-        for form in self._jacobians:
-            petsc.assemble_matrix(matrix, form)
-        matrix.assemble()
-        if self.mesh and self._full:
-            self._tie_wall(self.mesh)
-        work = matrix.createVecLeft()
-        work.array_w[:] = self._free_scale
-        matrix.diagonalScale(work, None)
-        # Corrections vanish where rows are held, so their columns may stay.
-        work.array_w[:] = (self._weight * self._held)[: len(self.scale)]
-        matrix.setDiagonal(work, PETSc.InsertMode.ADD_VALUES)
-        work.destroy()
+            self._fluid_jacobian(self._rough and not accurate)(self._storage)
+        for add in self._jacobians:
+            add(self._storage)
+        self._storage.scatter_reverse()
+        self._constrain_matrix()
         self.border = self.outlets.border(self.scale, self._lumped_scale)
 
     def magnitudes(self) -> tuple[float, float]:
         forms, owned = self.forms, self.forms.spaces.owned
         w, inertia = forms.w.x.array[:owned], self._inertia[:owned]
-        parts = [inertia * (w - self.previous[:owned]), inertia * w, self._weight[:owned] * w]
-        squares = np.array([part @ part for part in parts])
+        squares = [_square(w - self.previous[:owned], inertia), _square(w, inertia)]
+        squares.append(_square(w, self._weight[:owned]))
         if self.mesh:
             nodes = forms.spaces.owned_nodes
             d = nodal(forms.d)[:nodes]
             if forms.d_prestress is not None:
                 d = d + nodal(forms.d_prestress)[:nodes]
-            squares[2] += np.sum((d * self._displacement_weight[:nodes]) ** 2)
-        change, momentum, everything = np.sqrt(self.comm.allreduce(squares))
+            squares[2] += _square(d, self._displacement_weight[:nodes])
+        change, momentum, everything = np.sqrt(total(self.comm, squares))
         # A flow that has just begun is all change, and one that has settled has none.
         return np.clip(change, 1e-3 * momentum, 0.2 * momentum), 1e-13 * everything
 
@@ -201,6 +186,7 @@ class Equations:
 
     def destroy(self) -> None:
         self.matrix.destroy()
+        self.matrix.halo.destroy()
         if self.mesh:
             self.mesh.destroy()
 
@@ -212,47 +198,31 @@ class Equations:
         rest = forms.slip_walls()
         if self.mesh and self._full and model.fluid:
             rest.append(self.mesh.form(spaces.split(forms.w)[2], forms.e))
-        self._fluid_cells = [PackedForm(form, model.fluid_cells) for form in fluid[:1]]
-        self._wall_cells = [PackedForm(form, model.solid_cells) for form in wall[:1]]
-        self._fluid_faces = [compile_form(form) for form in fluid[1:] + loads] + self.outlets.loads
-        self._rest = [compile_form(form) for form in wall[1:] + rest + forms.tractions()]
+        self._fluid = [Assembler(form) for form in fluid + loads] + self.outlets.loads
+        self._rest = [Assembler(form) for form in wall + rest + forms.tractions()]
         loads += [forms.pressure_load(face) for face in forms.outlets] * self._full
         jacobians = [self._derivative(form) for form in fluid[1:] + loads + rest]
         jacobians += [self._derivative(form, by_wall=not self._full) for form in wall]
         if model.solid and model.fluid and not self._full:
             # Of all the mesh derivatives, only the turning of the pressure's load matters.
             jacobians.append(self._derivative(forms.interface_load(), False, True))
-        self._jacobians = [compile_form(form) for form in jacobians if form is not None]
+        self._jacobians = [Assembler(form) for form in jacobians if form is not None]
         if model.fluid:
             self._fluid_jacobian(self._rough)
         trial, test = ufl.TrialFunction(spaces.mixed), ufl.TestFunction(spaces.mixed)
-        everywhere = compile_form(trial[0] * test[0] * ufl.dx(degree=1))
-        self.matrix = petsc.create_matrix(everywhere, "baij" if spaces.blocked else "aij")
-        petsc.assemble_matrix(self.matrix, everywhere)
-        self.matrix.assemble()
-        self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        everywhere, _ = generate_kernels(trial[0] * test[0] * ufl.dx(degree=1))
+        self._storage = fem.create_matrix(everywhere)
+        self.matrix = BlockMatrix.sharing(self._storage, self.comm)
+        rows = np.arange(spaces.owned)
+        self._diagonal = self.matrix.positions(rows, rows)
         lagged = model.fluid and (model.discretisation.stabilised or model.fluid.turbulence)
-        self._parameters = None
-        if lagged:
-            parameters = forms.cell_parameters()
-            self._parameters = PackedForm(parameters, model.fluid_cells, self._fluid_cells[0])
+        self._parameters = Assembler(forms.cell_parameters()) if lagged else None
 
-    def _fluid_jacobian(self, rough: bool) -> tuple[fem.Form, dict | None]:
-        """In the fluid's cells, with its packed coefficients. Compiled when first needed."""
+    def _fluid_jacobian(self, rough: bool) -> Assembler:
+        """In the fluid's cells. Compiled when first needed."""
         if rough not in self._fluid_jacobians:
-            form = self._derivative(self.forms.fluid(rough))
-            compiled = compile_unrolled(form) if rough else compile_form(form)
-            self._fluid_jacobians[rough] = (
-                compiled,
-                self._fluid_cells[0].shared_with(form, compiled),
-            )
+            self._fluid_jacobians[rough] = Assembler(self._derivative(self.forms.fluid(rough)))
         return self._fluid_jacobians[rough]
-
-    def _assemble_cells(self, forms: list[PackedForm], into: np.ndarray) -> None:
-        for form in forms:
-            form.gather(None if form in self._stale else {self.forms.w, self.forms.d})
-            self._stale.discard(form)
-            form.assemble(into)
 
     def _derivative(
         self, form: ufl.Form, by_unknowns: bool = True, by_wall: bool = False
@@ -273,20 +243,30 @@ class Equations:
         """
         volumes = self._scaling.pressure_volumes
         rows = self.forms.spaces.pressure[: len(volumes)]
-        imbalance, volume = self.comm.allreduce(np.array([F[rows].sum(), volumes.sum()]))
+        imbalance, volume = total(self.comm, [F[rows].sum(), volumes.sum()])
         F[rows] -= imbalance / volume * volumes
 
     def _wall_unknowns(self) -> tuple[np.ndarray, np.ndarray]:
         spaces = self.forms.spaces
         assert self.mesh is not None and spaces.displacement is not None
-        return spaces.displacement[self.mesh.wall], spaces.velocity[self.mesh.wall]
+        return spaces.displacement[self.mesh.wall].ravel(), self.mesh.wall_velocity
 
-    def _tie_wall(self, mesh: MovingMesh) -> None:
-        """Replace the mesh-motion rows at the wall's nodes by ``d - gain u``."""
-        d, u = (field.ravel() for field in self._wall_unknowns())
-        own = d < self.forms.spaces.owned
-        start = self.matrix.getOwnershipRange()[0]
-        d, u = ((field[own] + start).astype(PETSc.IntType)[:, None] for field in (d, u))
-        self.matrix.zeroRows(d.ravel(), 1.0)
-        self.matrix.setValuesRCV(d, u, np.full(d.shape, -mesh.gain))
-        self.matrix.assemble()
+    def _constrain_matrix(self) -> None:
+        """Scale the rows, and replace those of held unknowns and of the wall's displacement."""
+        entries, owned = self._storage.data, self.forms.spaces.owned
+        # Corrections vanish where rows are held, so their columns may stay.
+        scale, diagonal = self._free_scale.copy(), (self._weight * self._held)[:owned]
+        if self.mesh and self._full:
+            # The mesh-motion rows at the wall's nodes become ``d - gain u``.
+            d, u = (field[field < owned] for field in self._wall_unknowns())
+            diagonal[d] += scale[d]
+            scale[d] = 0
+        self.matrix.scale_rows(scale)
+        entries[self._diagonal] += diagonal
+        if self.mesh and self._full:
+            entries[self.matrix.positions(d, u)] = -self.mesh.gain * self._free_scale[d]
+
+
+def _square(values: np.ndarray, weights: np.ndarray) -> float:
+    weighted = values * weights
+    return float(np.vdot(weighted, weighted))

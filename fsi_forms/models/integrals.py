@@ -8,7 +8,8 @@ import ufl
 from dolfinx import fem
 
 from .. import terms
-from ..jit import compile_form
+from ..parallel import total
+from .assembly import Assembler
 from .conditions import Inflow
 from .forms import Forms
 
@@ -24,7 +25,8 @@ class Integrals:
     def faces(self) -> dict[str, tuple[float, float]]:
         """The flow and the mean pressure of each open face."""
         sums = self._assemble(self._face_forms)
-        signs = [-1 if f in self._model.faces(Inflow) else 1 for f in self._model.open_faces]
+        inflows = self._model.faces(Inflow)
+        signs = [-1 if face in inflows else 1 for face in self._model.open_faces]
         return {
             face: (float(sign * flow), float(force / area))
             for face, sign, (flow, force, area) in zip(
@@ -58,42 +60,42 @@ class Integrals:
         return ufl.TestFunction(fem.functionspace(mesh, element))
 
     @cached_property
-    def _face_forms(self) -> list[fem.Form]:
+    def _face_forms(self) -> list[Assembler]:
         forms, s, compiled = self._forms, self._three, []
         for face in self._model.open_faces:
             ds, stretch = forms.ds(face), self._ale.stretch(forms.n)
             flow = terms.flow_rate(s[0] * forms.u, forms.n, ds, self._ale)
-            compiled.append(compile_form(flow + (s[1] * self._pressure + s[2]) * stretch * ds))
+            compiled.append(Assembler(flow + (s[1] * self._pressure + s[2]) * stretch * ds))
         return compiled
 
     @cached_property
-    def _volume_form(self) -> fem.Form:
+    def _volume_form(self) -> Assembler:
         forms, model = self._forms, self._model
         facets = np.union1d(model.domain.facets(*model.boundaries), model.interface_facets)
         sides = model.domain.sides(facets, model.fluid_cells)
         ds = model.domain.facet_measure(sides, 6 if forms.degree > 2 else 1)
         x = self._three[0] * self._ale.position(forms.X) / model.domain.dimension
-        return compile_form(terms.flow_rate(x, forms.n, ds, self._ale))
+        return Assembler(terms.flow_rate(x, forms.n, ds, self._ale))
 
     @cached_property
-    def _lumen_form(self) -> fem.Form:
+    def _lumen_form(self) -> Assembler:
         s = self._three
-        return compile_form((s[0] + s[1] * self._pressure) * self._ale.J * self._forms.dx)
+        return Assembler((s[0] + s[1] * self._pressure) * self._ale.J * self._forms.dx)
 
     @cached_property
-    def _dissipation_form(self) -> fem.Form:
+    def _dissipation_form(self) -> Assembler:
         forms, s = self._forms, self._three
         own = forms.viscosity(forms.u, self._ale, eddy=False)
         both = s[0] * own + s[1] * forms.density * forms.cell_data[2]
-        return compile_form(terms.viscous_dissipation(forms.u, both, forms.dx, self._ale))
+        return Assembler(terms.viscous_dissipation(forms.u, both, forms.dx, self._ale))
 
     @cached_property
-    def _expansion_form(self) -> fem.Form:
+    def _expansion_form(self) -> Assembler:
         forms, ds = self._forms, self._model.wall(degree=self._forms.degree)
-        return compile_form(terms.flow_rate(self._three[0] * forms.u, forms.n, ds, self._ale))
+        return Assembler(terms.flow_rate(self._three[0] * forms.u, forms.n, ds, self._ale))
 
-    def _assemble(self, forms: list[fem.Form]) -> np.ndarray:
+    def _assemble(self, forms: list[Assembler]) -> np.ndarray:
         local = np.zeros((len(forms), 3))
-        for row, form in zip(local, forms, strict=True):
-            fem.assemble_vector(row, form)
-        return self._comm.allreduce(local)
+        for row, add in zip(local, forms, strict=True):
+            add(row)
+        return total(self._comm, local)

@@ -13,7 +13,6 @@ from ..solvers.settings import MUMPS, petsc_options
 from .conditions import Condition, Slip
 from .constraints import Constraints
 from .forms import Forms
-from .spaces import nodal
 
 
 class MovingMesh:
@@ -27,7 +26,10 @@ class MovingMesh:
         self._forms = forms
         model, spaces = forms.model, forms.spaces
         self.wall = np.flatnonzero(constraints.in_wall)
-        self.known, self.gain = np.zeros((len(self.wall), model.domain.dimension)), 0.0
+        # The wall's places in a displacement and in the unknowns, for flat indexing is quickest.
+        self.wall_entries = np.flatnonzero(np.repeat(constraints.in_wall, model.domain.dimension))
+        self.wall_velocity = spaces.velocity[self.wall].ravel().astype(np.intp)
+        self.known, self.gain = np.zeros(len(self.wall_entries)), 0.0
         self.fixed = constraints.sliding.copy()
         loose = constraints.in_wall & ~constraints.still
         for face, condition in model.faces(Condition, "fluid").items():
@@ -50,16 +52,15 @@ class MovingMesh:
     def follow(self) -> None:
         """Set the wall's displacement from its velocity, and bring the fluid's mesh along.
 
-        The iterative extension only cuts its error a hundredfold. Every residual repeats it,
+        The iterative extension only cuts its error tenfold. Every residual repeats it,
         so that it converges along with Newton's method.
         """
         forms = self._forms
         assert forms.d is not None
-        u = forms.w.x.array[forms.spaces.velocity[self.wall]]
-        nodal(forms.d)[self.wall] = self.known + self.gain * u
+        d = forms.d.x.array
+        d[self.wall_entries] = self.known + self.gain * forms.w.x.array[self.wall_velocity]
         if forms.model.fluid is None:
             return
-        d = forms.d.x.array
         self._d.array_w[:] = d[: self._d.local_size]
         self._rows.mult(self._d, self._r)
         self._ksp.solve(self._r, self._change)
@@ -93,7 +94,7 @@ class MovingMesh:
         self._change = self._r.duplicate()
         # Between a vessel's walls the operator is well conditioned; on plane meshes and with
         # quadratic elements it is not, but there a factorisation is cheap beside the flow's.
-        options = {"ksp_type": "cg", "ksp_rtol": 1e-2, "pc_type": "bjacobi", "sub_pc_type": "icc"}
+        options = {"ksp_type": "cg", "ksp_rtol": 0.1, "pc_type": "bjacobi", "sub_pc_type": "icc"}
         if forms.model.domain.dimension == 2 or not spaces.blocked:
             options = MUMPS | {"ksp_type": "preonly", "pc_type": "cholesky"}
         self._ksp.create(comm).setOptionsPrefix("mesh_")

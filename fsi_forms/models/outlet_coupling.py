@@ -6,8 +6,9 @@ from dolfinx import fem, la
 from scipy import sparse
 
 from .. import terms
-from ..jit import compile_form
+from ..parallel import total
 from ..solvers.system import Border
+from .assembly import Assembler
 from .forms import Forms
 
 
@@ -21,14 +22,14 @@ class OutletCoupling:
         self._flows = []
         for face, P in forms.outlets.items():
             load, law = forms.pressure_load(face), forms.outlet_law(face)
-            self.loads.append(compile_form(load))
-            self._laws.append(compile_form(law))
-            flow = terms.flow_rate(forms.u, forms.n, forms.ds(face), forms.ale)
-            self._flows.append(compile_form(flow))
+            self.loads.append(Assembler(load))
+            self._laws.append(Assembler(law))
+            flow = terms.flow_rate(law.arguments()[0] * forms.u, forms.n, forms.ds(face), forms.ale)
+            self._flows.append(Assembler(flow))
             unit = {P: ufl.as_ufl(1.0), forms.old_loads[face]: ufl.as_ufl(0.0)}
-            self._columns.append(compile_form(ufl.replace(load, unit)))
+            self._columns.append(Assembler(ufl.replace(load, unit)))
             equation = ufl.replace(law, {law.arguments()[0]: ufl.as_ufl(1.0)})
-            self._rows.append(compile_form(ufl.derivative(equation, forms.w, z)))
+            self._rows.append(Assembler(ufl.derivative(equation, forms.w, z)))
             nodes = spaces.nodes_on(forms.model.domain.facets(face))
             tied = [spaces.velocity[nodes].ravel()]
             if spaces.displacement is not None:
@@ -36,7 +37,6 @@ class OutletCoupling:
             unknowns = np.sort(np.concatenate(tied))
             self._unknowns.append(unknowns[(unknowns < spaces.owned) & ~held[unknowns]])
         self.pressures = np.zeros(len(self._laws))
-        self._real = np.zeros(max(1, len(fem.Function(spaces.real).x.array)))
         self._work = fem.Function(spaces.mixed).x
 
     def set(self, pressures: np.ndarray) -> None:
@@ -46,16 +46,11 @@ class OutletCoupling:
 
     def residual(self) -> np.ndarray:
         """Of each outlet's equation, on every rank."""
-        local = np.zeros(len(self._laws))
-        for index, law in enumerate(self._laws):
-            self._real[:] = 0
-            local[index] = fem.assemble_vector(self._real, law).sum()
-        return self._forms.model.domain.comm.allreduce(local) if len(local) else local
+        return self._integrate(self._laws)
 
     def flows(self) -> np.ndarray:
         """Out of each outlet."""
-        local = np.array([fem.assemble_scalar(flow) for flow in self._flows])
-        return self._forms.model.domain.comm.allreduce(local) if len(local) else local
+        return self._integrate(self._flows)
 
     def eliminate(self) -> None:
         """Give each outlet the pressure that its equation asks for at the present velocity."""
@@ -73,12 +68,18 @@ class OutletCoupling:
         squares = self._sparse(self._columns).power(2) @ scale**2
         return np.sqrt(self._forms.model.domain.comm.allreduce(squares))
 
-    def _sparse(self, forms: list[fem.Form]) -> sparse.csr_array:
+    def _integrate(self, forms: list[Assembler]) -> np.ndarray:
+        sums = np.zeros(len(forms))
+        for index, add in enumerate(forms):
+            add(sums[index : index + 1])
+        return total(self._forms.model.domain.comm, sums) if forms else sums
+
+    def _sparse(self, forms: list[Assembler]) -> sparse.csr_array:
         """A row for each form. Zeros are stored, so that the pattern never changes."""
         values = [np.zeros(0)]
-        for form, unknowns in zip(forms, self._unknowns, strict=True):
+        for add, unknowns in zip(forms, self._unknowns, strict=True):
             self._work.array[:] = 0
-            fem.assemble_vector(self._work.array, form)
+            add(self._work.array)
             self._work.scatter_reverse(la.InsertMode.add)
             values.append(self._work.array[unknowns])
         indices = np.concatenate([np.zeros(0, dtype=np.int32), *self._unknowns])

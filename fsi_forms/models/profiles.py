@@ -14,6 +14,8 @@ from scipy.sparse.linalg import spsolve
 from .. import terms
 from ..errors import InputError
 from ..jit import compile_form
+from ..parallel import total
+from .assembly import Assembler
 from .conditions import Inflow, PrescribedFlow
 from .forms import Forms
 from .spaces import accumulate, nodal
@@ -35,7 +37,7 @@ class Profile:
         self._own = self._all[self._all < spaces.owned_nodes]
         mesh_ale = terms.Kinematics(forms.d)
         v = ufl.TestFunction(spaces.vector)
-        self._area_form = compile_form(terms.flow_rate(v, forms.n, forms.ds(face), mesh_ale))
+        self._add_areas = Assembler(terms.flow_rate(v, forms.n, forms.ds(face), mesh_ale))
         self._areas = fem.Function(spaces.vector)
         self._measure()
         self._frequencies, self._amplitudes = np.zeros(1), np.zeros(1, dtype=complex)
@@ -61,14 +63,14 @@ class Profile:
             np.vdot(areas, w[spaces.velocity[own]]),
             steady[: len(own)] @ areas @ self._direction,
         ]
-        flux, unit = self._forms.model.domain.comm.allreduce(np.array(local))
+        flux, unit = total(self._forms.model.domain.comm, local)
         missing = (self.outflow(time) - flux) / unit
         w[spaces.velocity[self.nodes]] += np.outer(missing * self._shapes[0].real, self._direction)
 
     def _measure(self) -> None:
         """Each node's share of the current face's area vector."""
         self._areas.x.array[:] = 0
-        fem.assemble_vector(self._areas.x.array, self._area_form)
+        self._add_areas(self._areas.x.array)
         accumulate(self._areas.x)
 
     def _unit_shapes(self, flat: bool) -> np.ndarray:

@@ -14,9 +14,9 @@ from petsc4py import PETSc
 
 from .. import terms
 from ..jit import compile_form
+from .assembly import Assembler
 from .conditions import Condition, PrescribedFlow, Slip, Velocity
 from .equations import Equations
-from .packing import PackedForm
 from .spaces import accumulate, nodal
 
 
@@ -28,7 +28,7 @@ class Reactions:
         self._model, self._spaces = self._forms.model, self._forms.spaces
         self._v = ufl.TestFunction(self._spaces.vector)
         self._work, self._unsmoothed = (fem.Function(self._spaces.vector) for _ in range(2))
-        self._forces: dict[tuple[str, ...], tuple[np.ndarray, fem.Form]] = {}
+        self._forces: dict[tuple[str, ...], tuple[np.ndarray, Assembler]] = {}
         self._ksp = PETSc.KSP()
 
     def force(self, faces: tuple[str, ...]) -> np.ndarray:
@@ -36,10 +36,10 @@ class Reactions:
         if faces not in self._forces:
             facets = self._model.domain.facets(*faces)
             nodes = self._spaces.nodes_on(facets)[: self._spaces.owned_nodes]
-            self._forces[faces] = np.flatnonzero(nodes), compile_form(self._neighbours(facets))
+            self._forces[faces] = np.flatnonzero(nodes), Assembler(self._neighbours(facets))
         nodes, neighbours = self._forces[faces]
         reaction = self._equations.fluid_residual[self._spaces.velocity]
-        forces = self._assembled(neighbours, -reaction)[nodes]
+        forces = self._assembled(neighbours, start=-reaction)[nodes]
         return self._model.domain.comm.allreduce(forces.sum(axis=0))
 
     @cached_property
@@ -52,7 +52,7 @@ class Reactions:
         """Each of those nodes' share of the reference wall's area."""
         forms, scalar = self._forms, self._spaces.blocked
         if scalar:
-            return self._assembled(compile_form(self._v[0] * self._ds))[self.nodes, 0]
+            return self._assembled(Assembler(self._v[0] * self._ds))[self.nodes, 0]
         # Quadratic shape functions may have no area of their own: share by the mass diagonal.
         matrix = self._mass(terms.RIGID)
         diagonal = matrix.getDiagonal()
@@ -73,10 +73,7 @@ class Reactions:
         on a coarse one it would pass for friction. Linear elements scatter from node to node,
         so their stress is averaged once over the facets round each node.
         """
-        reaction = np.zeros_like(nodal(self._work))
-        self._layer.gather()
-        self._layer.assemble(reaction.ravel())
-        force = self._assembled(self._shear_form, -reaction)[self.nodes]
+        force = -self._assembled(self._layer, *self._not_shear)[self.nodes]
         normal, area = self._measure_wall() if self._model.moving else self._current_wall
         stress = force / area if self._spaces.blocked else self._projected(force)
         stress = _tangential(stress, normal)
@@ -93,32 +90,32 @@ class Reactions:
         return self._model.wall(degree=self._forms.degree)
 
     @cached_property
-    def _layer(self) -> PackedForm:
+    def _layer(self) -> Assembler:
         """The momentum equation in the fluid's cells that touch the wall."""
         cells = self._model.fluid_cells
         cells = cells[np.isin(self._spaces.vector.dofmap.list[cells], self.nodes).any(axis=1)]
         dx = self._model.domain.cell_measure(cells, self._forms.degree)
-        return PackedForm(self._forms.momentum(self._v, dx), cells)
+        return Assembler(self._forms.momentum(self._v, dx))
 
     @cached_property
-    def _smoothing(self) -> fem.Form:
+    def _smoothing(self) -> Assembler:
         ds = self._ds(degree=1) if self._forms.degree == 2 else self._ds
-        return compile_form(ufl.dot(self._unsmoothed, self._v) * ds)
+        return Assembler(ufl.dot(self._unsmoothed, self._v) * ds)
 
     @cached_property
-    def _shear_form(self) -> fem.Form:
+    def _not_shear(self) -> list[Assembler]:
         """Takes the pressure out of the reaction: on a faceted wall, its part along the mean
         tangent plane would swamp the shear, which is ten thousand times smaller."""
         forms, domain = self._forms, self._model.domain
-        wall = domain.sides(self._model.wall_facets, self._model.fluid_cells)
-        others = self._other_sides(self._model.wall_facets, Condition)
-        data = [(1, wall.ravel()), (2, others.ravel())]
-        ds = self._ds(subdomain_data=data)
         pressure = sum(
-            stage.weight * terms.boundary_pressure(forms.p, self._v, forms.n, ds(1), stage.ale)
+            stage.weight * terms.boundary_pressure(forms.p, self._v, forms.n, self._ds, stage.ale)
             for stage in forms.stages
         )
-        return compile_form(self._traction(ds(2)) - pressure)
+        others = self._other_sides(self._model.wall_facets, Condition)
+        return [
+            Assembler(pressure),
+            Assembler(-self._traction(domain.facet_measure(others, forms.degree))),
+        ]
 
     def _neighbours(self, facets: np.ndarray) -> ufl.Form:
         sides = self._other_sides(facets, (PrescribedFlow, Velocity, Slip))
@@ -138,9 +135,10 @@ class Reactions:
             form += stage.weight * ufl.dot(sigma * stage.ale.area(forms.n), self._v) * ds
         return form
 
-    def _assembled(self, form: fem.Form, start: np.ndarray | float = 0.0) -> np.ndarray:
+    def _assembled(self, *forms: Assembler, start: np.ndarray | float = 0.0) -> np.ndarray:
         nodal(self._work)[:] = start
-        fem.assemble_vector(self._work.x.array, form)
+        for add in forms:
+            add(self._work.x.array)
         accumulate(self._work.x)
         return nodal(self._work)
 
@@ -149,17 +147,17 @@ class Reactions:
         return self._measure_wall()
 
     @cached_property
-    def _wall_forms(self) -> list[fem.Form]:
+    def _wall_forms(self) -> list[Assembler]:
         ale, n = self._forms.ale, self._forms.n
         area = self._v[0] * ale.stretch(n) * self._ds
-        return [compile_form(terms.flow_rate(self._v, n, self._ds, ale)), compile_form(area)]
+        return [Assembler(terms.flow_rate(self._v, n, self._ds, ale)), Assembler(area)]
 
     def _measure_wall(self) -> tuple[np.ndarray, np.ndarray]:
         """The unit normal at each of the wall's nodes, and the node's current area."""
         normal, area = (self._assembled(form)[self.nodes] for form in self._wall_forms)
         if not self._spaces.blocked:
             normal = self._projected(normal)
-        length = np.linalg.norm(normal, axis=1, keepdims=True)
+        length = np.sqrt(np.einsum("ij,ij->i", normal, normal))[:, None]
         return normal / np.where(length > 0, length, 1), area[:, :1]
 
     def _mass(self, ale: terms.Kinematics) -> PETSc.Mat:
@@ -193,4 +191,4 @@ class Reactions:
 
 
 def _tangential(vectors: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    return vectors - normals * np.sum(vectors * normals, axis=1, keepdims=True)
+    return vectors - normals * np.einsum("ij,ij->i", vectors, normals)[:, None]

@@ -75,7 +75,7 @@ class Simulation:
         self._shear = fem.Function(self._spaces.vector, name="wall_shear")
         self._integrals = Integrals(self._forms, self.pressure)
         self._reactions = Reactions(stepper.equations)
-        self.steps = 0
+        self.steps, self._closed = 0, False
         self._levels: list[Level] = []
         self.set_initial(pressure=model.solid.prestress if model.solid else 0.0)
 
@@ -246,6 +246,7 @@ class Simulation:
 
     def close(self) -> None:
         """Free the solver's memory now. The fields stay; no further step is possible."""
+        self._closed = True
         self._stepper.destroy()
         self._reactions.destroy()
 
@@ -274,7 +275,7 @@ class Simulation:
     def _attempt(self) -> Iterator[Callable[[int], StepReport]]:
         """Guard a solve, and yield a function that reports on it."""
         newton, started = self._stepper.newton, perf_counter()
-        if not self._stepper.equations.matrix:
+        if self._closed:
             raise RuntimeError("this simulation has been closed")
         before = newton.counts.copy()
 

@@ -77,7 +77,7 @@ class Spaces:
 
     def _positions(self, space: fem.FunctionSpace, field: int) -> np.ndarray:
         index_map, width = space.dofmap.index_map, space.dofmap.index_map_bs
-        positions = np.zeros((index_map.size_local + index_map.num_ghosts, width), dtype=np.int32)
+        positions = np.zeros((index_map.size_local + index_map.num_ghosts, width), dtype=np.intp)
         if self.blocked:
             nodes = np.zeros(len(positions), dtype=np.int32)
             nodes[space.dofmap.list] = self.mixed.dofmap.list

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..parallel import total
 from ..solvers.newton import Newton, NotConverged
 from ..solvers.settings import Plan, petsc_options
 from . import schemes
@@ -64,8 +65,7 @@ class Stepper:
         """The level at ``time``, or `StepFailed`."""
         weights = schemes.weights(self._scheme, time, [level.time for level in levels])
         self._prepare(levels, time, weights)
-        for face, (offset, impedance) in self.forms.relations.items():
-            index = list(self._lumped).index(face)
+        for index, (face, (offset, impedance)) in enumerate(self.forms.relations.items()):
             stored = [level.outlets[index, 1] for level in levels]
             known = weights.explicit(stored, levels[0].outlets[index, 2])
             scheme = Discretised(weights.rate / weights.theta, known)
@@ -120,13 +120,13 @@ class Stepper:
         forms.time.value, forms.old_time.value, forms.rate.value = time, last.time, weights.rate
         forms.implicit.value = weights.theta
         forms.implicit_continuity.value = weights.theta if len(levels) > 1 else 1
-        nodal(forms.u_base)[:] = weights.base([level.w for level in levels])[spaces.velocity]
+        nodal(forms.u_base)[:] = weights.base([level.w for level in levels]).take(spaces.velocity)
         self.equations.previous = last.w
         if forms.d_base is not None:
             nodal(forms.d_base)[:] = weights.base([level.d for level in levels])
         if mesh := self.equations.mesh:
-            past = [level.d[mesh.wall] for level in levels[:2]]
-            mesh.known = weights.explicit(past, last.w[spaces.velocity[mesh.wall]])
+            past = [level.d.take(mesh.wall_entries) for level in levels[:2]]
+            mesh.known = weights.explicit(past, last.w[mesh.wall_velocity])
             mesh.gain = weights.theta / weights.rate
         for face, condition in self.model.faces(Pressure).items():
             forms.loads[face].value = value_at(condition.pressure, time)
@@ -141,14 +141,13 @@ class Stepper:
         """
         if not self._plan.condensed:
             return levels[:1]
-        held, errors = self._prescribed, []
+        given, errors = self.forms.w.x.array[self._prescribed], []
+        past = [level.w[self._prescribed] for level in levels]
         for count in range(1, len(levels) + 1):
             factors = schemes.extrapolation(time, [level.time for level in levels[:count]])
-            guess = schemes.combine(factors, [level.w[held] for level in levels[:count]])
-            errors.append(np.sum((guess - self.forms.w.x.array[held]) ** 2))
-        total = self.model.domain.comm.allreduce(np.array(errors))
-        size = self.model.domain.comm.allreduce(np.sum(levels[0].w[held] ** 2))
-        wild = total > 100 * total.min() + 0.01 * size
+            errors.append(schemes.combine(factors, past) - given)
+        sums = total(self.model.domain.comm, [each @ each for each in (*errors, past[0])])
+        wild = sums[:-1] > 100 * sums[:-1].min() + 0.01 * sums[-1]
         return levels[: np.flatnonzero(~wild).max(initial=0) + 1]
 
     def _extrapolate(self, levels: list[Level], time: float) -> np.ndarray:

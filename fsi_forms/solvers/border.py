@@ -8,6 +8,8 @@ from petsc4py import PETSc
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from ..parallel import total
+from .matrix import BlockMatrix
 from .system import Border, Structure, System
 
 type Solve = Callable[[PETSc.Vec, PETSc.Vec], None]
@@ -19,13 +21,14 @@ _PROBES = 4
 class CondensedOperator:
     """A PETSc shell matrix that applies ``A - B D⁻¹ C`` without forming its dense blocks."""
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    def __init__(self, system: System, product: Solve) -> None:
+        self._system, self._product = system, product
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        system, border = self._system, self._system.border
-        system.matrix.mult(x, y)
-        y.array_w[:] -= border.columns @ border.response(x)
+        border = self._system.border
+        self._product(x, y)
+        if len(border.diagonal):
+            y.array_w[:] -= border.columns @ border.response(x)
 
 
 class EliminatingSolver:
@@ -41,7 +44,7 @@ class EliminatingSolver:
         self._solve, self._border, self._responses, self._comm = solve, border, responses, comm
         if not len(border.diagonal):
             return
-        coupling = self._comm.allreduce((border.rows @ self._responses).toarray())
+        coupling = total(self._comm, (border.rows @ self._responses).toarray())
         self._schur = linalg.lu_factor(np.diag(border.diagonal) - coupling, check_finite=False)
 
     def __call__(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
@@ -49,13 +52,13 @@ class EliminatingSolver:
         self._solve(r, x)
         if not len(self._border.diagonal):
             return self._border.diagonal
-        flux = self._comm.allreduce(self._border.rows @ x.array_r)
+        flux = total(self._comm, self._border.rows @ x.array_r)
         lumped = linalg.lu_solve(self._schur, flux, check_finite=False)
         x.array_w[:] += self._responses @ lumped
         return lumped
 
 
-def exact_responses(solve: Solve, border: Border, matrix: PETSc.Mat) -> sparse.csc_array:
+def exact_responses(solve: Solve, border: Border, matrix: BlockMatrix) -> sparse.csc_array:
     """``Z = S B``, by a solve for each column."""
     columns = [_response(solve, matrix, load) for load in border.columns.T.toarray()]
     return sparse.csc_array(np.reshape(columns, border.rows.shape).T)
@@ -99,8 +102,8 @@ class LocalResponses:
         return owner[node]
 
 
-def _response(solve: Solve, matrix: PETSc.Mat, load: np.ndarray) -> np.ndarray:
-    x, b = matrix.createVecs()
+def _response(solve: Solve, matrix: BlockMatrix, load: np.ndarray) -> np.ndarray:
+    x, b = matrix.vector(), matrix.vector()
     b.array_w[:] = load
     solve(b, x)
     values = x.array_r.copy()

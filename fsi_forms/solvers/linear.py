@@ -4,15 +4,14 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from .blocks import BLOCK_SIZES, Product
 from .border import CondensedOperator, EliminatingSolver, LocalResponses, exact_responses
-from .coarse import CoarseLevel
+from .coarse import CoarseLevel, needs_coarse_level
 from .settings import Plan
 from .stiff import StiffBlock
 from .subdomains import Subdomains
-from .system import System
-
-# With more unknowns a rank, the sweep's factors make room for the coarse level's work space.
-_LARGE = 300_000
+from .sweep import Sweep
+from .system import Border, System
 
 
 class Condensed:
@@ -27,15 +26,15 @@ class Condensed:
         self._system = system
         structure = system.structure()
         self.subdomains = Subdomains(system.matrix, structure, plan.subdomains)
-        self._coarse = CoarseLevel(system, structure, plan.overrides) if plan.coarse else None
-        self.operator = self.entries = system.matrix
-        if system.lumped_count:
-            sizes, shell = system.matrix.getSizes(), CondensedOperator(system)
-            self.operator = PETSc.Mat().createPython(sizes, shell, comm=system.comm)
-        self._sweep = PETSc.PC()
+        coarse = plan.coarse and needs_coarse_level(system, structure)
+        self._coarse = CoarseLevel(system, structure, plan.overrides) if coarse else None
+        shell = CondensedOperator(system, lambda x, y: self._product.mult(x, y))
+        self.operator = PETSc.Mat().createPython(system.matrix.sizes, shell, comm=system.comm)
         self._local_responses = LocalResponses(structure)
         self._stiff_rows = structure.stiff
         self._stiff: StiffBlock | None = None
+        self._sweep: Sweep | PETSc.PC = PETSc.PC()
+        self.adopt(plan)
 
     def pack(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return x
@@ -43,22 +42,36 @@ class Condensed:
     def residual(self, unknowns: np.ndarray) -> np.ndarray:
         return self._system.residual(unknowns, None)[0]
 
-    def update(self, ksp: PETSc.KSP, plan: Plan, drifted: bool) -> None:
+    def adopt(self, plan: Plan) -> None:
+        """Precondition by this plan from the next update on."""
+        matrix = self._system.matrix
+        self._sweep.destroy()
+        self._plan, self._sweep = plan, PETSc.PC()
+        if plan.plain_sweep and matrix.block_size in BLOCK_SIZES:
+            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan))
+        # A stiff wall's soft modes would drown in the rounding of single precision.
+        single = isinstance(self._sweep, Sweep) and not plan.direct_wall
+        self._product = Product(matrix, single)
+        if self._coarse:
+            self._coarse.set_precision(single)
+
+    def update(self, ksp: PETSc.KSP, drifted: bool) -> None:
         """Follow a new Jacobian, which may only have ``drifted`` from the last."""
-        system = self._system
-        if self._coarse and self._coarse.expired(drifted):
-            if system.matrix.getSize()[0] > _LARGE * system.comm.size:
-                self.reset()
-            self._coarse.update()
-        if not self._sweep:
-            self._sweep = _preconditioner(system.matrix, plan, self.subdomains)
+        system, plan = self._system, self._plan
+        self._product.update()
+        if self._coarse:
+            self._coarse.update(drifted)
+        if ksp.pc.getType() != "python":
             ksp.pc.setType("python")
             ksp.pc.setPythonContext(_Shell(self))
+        if isinstance(self._sweep, PETSc.PC):
+            entries = system.matrix.petsc()
+            self._sweep = self._sweep or _preconditioner(entries, plan, self.subdomains)
         self._sweep.setUp()
         if plan.direct_wall:
             self._stiff = self._stiff or StiffBlock(system, self._stiff_rows, plan.overrides)
             self._stiff.update(drifted)
-        if self._sweep.getType() == "asm":
+        if plan.options["pc_type"] == "asm":
             responses = self._local_responses(self._relax, system)
         else:
             responses = exact_responses(self._relax, system.border, system.matrix)
@@ -72,22 +85,15 @@ class Condensed:
     def _relax(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
         self._sweep.apply(r, x)
         if self._stiff:
-            self._stiff.correct(r, x)
+            self._stiff.correct(r, x, self._product.mult)
 
     def view(self, viewer: PETSc.Viewer) -> None:
         self._sweep.view(viewer)
 
-    def reset(self) -> None:
-        """Build the sweep anew at the next update."""
-        self._sweep.destroy()
-
     def destroy(self) -> None:
-        self.reset()
-        for part in (self._coarse, self._stiff):
+        for part in (self._sweep, self._coarse, self._stiff, self.operator):
             if part:
                 part.destroy()
-        if self.operator is not self.entries:
-            self.operator.destroy()
 
 
 class _Shell:
@@ -109,12 +115,12 @@ class Monolithic:
         self.subdomains = Subdomains(system.matrix, system.structure(), plan.subdomains)
         self._last = system.comm.rank == system.comm.size - 1
         self._own = system.lumped_count * self._last
-        self._pc = PETSc.PC()
-        self.operator = system.matrix
+        self._pc, self._plan = PETSc.PC(), plan
         if system.lumped_count:
-            size = (system.matrix.getLocalSize()[0] + self._own, None)
+            size = (system.matrix.sizes[0][0] + self._own, None)
             self.operator = PETSc.Mat().createAIJ((size, size), nnz=0, comm=system.comm)
-        self.entries = self.operator
+        else:
+            self.operator = system.matrix.petsc()
 
     def pack(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.concatenate([x, y[: self._own]])
@@ -124,34 +130,33 @@ class Monolithic:
         lumped = comm.bcast(unknowns[split:], root=comm.size - 1)
         return self.pack(*self._system.residual(unknowns[:split], lumped))
 
-    def update(self, ksp: PETSc.KSP, plan: Plan, drifted: bool) -> None:
-        """Follow a new Jacobian, which may only have ``drifted`` from the last."""
-        bordered = self._system.lumped_count > 0
-        if bordered:
-            self._join()
-        if not self._pc:
-            self._pc = _preconditioner(
-                self.operator, plan, self.subdomains, self._system if bordered else None
-            )
-            ksp.setPC(self._pc)
-
-    def reset(self) -> None:
-        """Build the preconditioner anew at the next update."""
+    def adopt(self, plan: Plan) -> None:
+        """Precondition by this plan from the next update on."""
+        self._plan = plan
         self._pc.destroy()
 
+    def update(self, ksp: PETSc.KSP, drifted: bool) -> None:
+        """Follow a new Jacobian, which may only have ``drifted`` from the last."""
+        border = self._system.border if self._system.lumped_count else None
+        if border:
+            self._join()
+        else:
+            self._system.matrix.petsc()
+        if not self._pc:
+            self._pc = _preconditioner(self.operator, self._plan, self.subdomains, border)
+            ksp.setPC(self._pc)
+
     def destroy(self) -> None:
-        self.reset()
+        self._pc.destroy()
         if self._system.lumped_count:
             self.operator.destroy()
 
     def _join(self) -> None:
         """Copy ``A`` and the border into the one matrix."""
-        system, border = self._system, self._system.border
-        start, size = system.matrix.getOwnershipRange()[0], system.matrix.getSize()[0]
+        system, border, halo = self._system, self._system.border, self._system.matrix.halo
+        fields = system.matrix.scalar_rows(halo.names(), system.comm.allreduce(halo.owned))
+        start, size = halo.start * system.matrix.block_size, fields.shape[1]
         width = size + system.lumped_count
-        pointers, columns, values = system.matrix.getValuesCSR()
-        shape = len(pointers) - 1, size
-        fields = sparse.csr_array((values, columns, pointers), shape=shape)
         blocks = [sparse.hstack([fields, border.columns.tocsr()], format="csr")]
         rows = border.rows
         shifted = sparse.csr_array(
@@ -173,11 +178,11 @@ class Monolithic:
 
 
 def _preconditioner(
-    matrix: PETSc.Mat, plan: Plan, subdomains: Subdomains, bordered: System | None = None
+    matrix: PETSc.Mat, plan: Plan, subdomains: Subdomains, border: Border | None = None
 ) -> PETSc.PC:
     pc = PETSc.PC().create(matrix.comm)
     pc.setOperators(matrix)
     pc.setFromOptions()
     if pc.getType() == "asm":
-        subdomains.configure(pc, plan, bordered.border if bordered else None)
+        subdomains.configure(pc, plan, border)
     return pc

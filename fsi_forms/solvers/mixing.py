@@ -3,6 +3,8 @@
 import numpy as np
 from mpi4py import MPI
 
+from ..parallel import total
+
 _DEPTH = 4
 
 
@@ -25,7 +27,7 @@ class Mixing:
         steps, changes = (
             np.array([now - then[k] for then in past]) for k, now in enumerate((x, f))
         )
-        products = self._comm.allreduce(np.column_stack([changes @ changes.T, changes @ f]))
+        products = total(self._comm, np.column_stack([changes @ changes.T, changes @ f]))
         weights = np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-10)[0]
         x -= weights @ steps
         f -= weights @ changes

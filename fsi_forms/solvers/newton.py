@@ -42,8 +42,9 @@ class Newton:
         self._x, self._f = self.linear.operator.createVecs()
         self._snes = PETSc.SNES().create(system.comm)
         self._snes.setFunction(self._residual, self._f)
-        self._snes.setJacobian(self._jacobian, self.linear.operator, self.linear.entries)
-        with petsc_options(plan.options):
+        self._snes.setJacobian(self._jacobian, self.linear.operator)
+        # The preconditioner is made with the first Jacobian.
+        with petsc_options(plan.options | {"pc_type": "none"}):
             self._snes.setFromOptions()
             self._unchecked = _unused(plan.overrides)
         self._snes.setConvergenceTest(self._test)
@@ -115,7 +116,7 @@ class Newton:
         # Where Jacobians last, one taken a little ahead is nearer to most of the solves it serves.
         ahead = drifted and self._age >= 3 and not (self._reduction or self._careful)
         self._system.linearise(ahead, accurate=self._careful)
-        self.linear.update(snes.ksp, self._plan, drifted)
+        self.linear.update(snes.ksp, drifted)
         self.counts["jacobians"] += 1
         self._fresh, self._drifted, self._outdated = not ahead, True, False
         self._age, self._excess = 0, 0.0
@@ -166,7 +167,7 @@ class Newton:
         stronger = self._plan.strengthened()
         if stronger is not None:
             self._plan = stronger
-            self.linear.reset()
+            self.linear.adopt(stronger)
             self.counts["strengthened"] += 1
         return stronger is not None
 

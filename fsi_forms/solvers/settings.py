@@ -92,6 +92,13 @@ class Plan:
     def options(self) -> Options:
         return self.defaults | self.overrides
 
+    @property
+    def plain_sweep(self) -> bool:
+        """Is it restricted Schwarz with ILU(0), and with no raw option for PETSc's own?"""
+        plain = {"pc_type": "asm", "pc_asm_type": "restrict", "sub_pc_factor_levels": 0}
+        raw = any(name.startswith(("pc_", "sub_")) for name in self.overrides)
+        return plain.items() <= self.defaults.items() and not raw
+
     def strengthened(self) -> "Plan | None":
         """A plan with more overlap and a better subdomain solver, if there is one."""
         if self.options["pc_type"] != "asm" or self.options["sub_pc_type"] != "ilu":

@@ -3,6 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
+from .border import Solve
 from .settings import MUMPS, Options, factorise
 from .system import System
 
@@ -19,7 +20,7 @@ class StiffBlock:
     def __init__(self, system: System, stiff: np.ndarray, overrides: Options) -> None:
         self._system, self._overrides = system, overrides
         self._rows = np.flatnonzero(stiff)
-        self._product = system.matrix.createVecLeft()
+        self._product = system.matrix.vector()
         self._made: list[PETSc.Object] = []
         self._age = 0
 
@@ -30,18 +31,24 @@ class StiffBlock:
             return
         self._release()
         matrix = self._system.matrix
-        indices = (self._rows + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
-        rows = PETSc.IS().createGeneral(indices, matrix.comm)
-        scalar = matrix.convert("aij", PETSc.Mat())
-        block = scalar.createSubMatrix(rows, rows)
-        scalar.destroy()
+        numbers = np.full(matrix.sizes[0][0], -1, PETSc.IntType)
+        numbers[self._rows] = np.arange(len(self._rows)) + (
+            matrix.comm.exscan(len(self._rows)) or 0
+        )
+        numbers = matrix.halo.extended(numbers, matrix.block_size)
+        kept = np.flatnonzero(numbers >= 0)
+        local = matrix.scalar_rows(np.arange(len(matrix.halo)), len(matrix.halo))[self._rows][
+            :, kept
+        ]
+        arrays = local.indptr.astype(PETSc.IntType), numbers[kept][local.indices], local.data
+        block = PETSc.Mat().createAIJ(((len(self._rows), None),) * 2, csr=arrays, comm=matrix.comm)
         self._pc = factorise(block, "wall_", MUMPS, self._overrides)
         self._x, self._r = block.createVecs()
-        self._made, self._age = [self._pc, self._x, self._r, block, rows], 0
+        self._made, self._age = [self._pc, self._x, self._r, block], 0
 
-    def correct(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
+    def correct(self, r: PETSc.Vec, x: PETSc.Vec, multiply: Solve) -> None:
         """Change the stiff unknowns of ``x`` so that their rows of ``A x = r`` hold."""
-        self._system.matrix.mult(x, self._product)
+        multiply(x, self._product)
         self._r.array_w[:] = r.array_r[self._rows] - self._product.array_r[self._rows]
         self._pc.apply(self._r, self._x)
         x.array_w[self._rows] += self._x.array_r

@@ -4,6 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from .matrix import BlockMatrix, Halo
 from .settings import Plan, petsc_options
 from .system import Border, Structure
 
@@ -39,66 +40,66 @@ def local_matrix(block: sparse.sparray, comm: PETSc.Comm) -> PETSc.Mat:
 class Subdomains:
     """This rank's share of the subdomains; ``of_node`` numbers them on the rank's own nodes."""
 
-    def __init__(self, matrix: PETSc.Mat, structure: Structure, count: int) -> None:
-        self._matrix, self._comm = matrix, matrix.comm.tompi4py()
+    def __init__(self, matrix: BlockMatrix, structure: Structure, count: int) -> None:
+        self._matrix, self._comm = matrix, matrix.comm
         share = count // self._comm.size + (self._comm.rank < count % self._comm.size)
         self.of_node = partition(structure.graph, share)
-        self._inside = structure.inside[structure.node]
-        owner = self.of_node[structure.node]
-        order = np.argsort(owner, kind="stable") + matrix.getOwnershipRange()[0]
+        nodes = structure.node[:: matrix.block_size]
+        self._inside, owner = structure.inside[nodes], self.of_node[nodes]
+        order = np.argsort(owner, kind="stable") + matrix.halo.start
         self._cores = np.split(order, np.cumsum(np.bincount(owner))[:-1])
+
+    def blocks(self, plan: Plan) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Each subdomain's global rows of blocks, in order: without its overlap, and with it."""
+        grown = self._grown(plan.overlap)
+        return self._without_stiff(grown) if plan.direct_wall else (self._cores, grown)
 
     def configure(self, pc: PETSc.PC, plan: Plan, border: Border | None = None) -> None:
         """Give ``pc`` the subdomains. With a ``border``, its unknowns follow the last rank's."""
-        cores, grown = self._cores, self._grown(plan.overlap)
-        if plan.direct_wall:
-            cores, grown = self._without_stiff(grown)
+        (cores, grown), size = self.blocks(plan), self._matrix.block_size
         if border is not None:
-            cores, grown = self._with_lumped(grown, border, plan.extend_outlets)
-        block = 1 if border is not None else self._matrix.getBlockSize()
-        sets = [[_index_set(part, block) for part in parts] for parts in (grown, cores)]
+            cores, grown = ([_unknowns(part, size) for part in parts] for parts in (cores, grown))
+            cores, grown = self._with_lumped(cores, grown, border, plan.extend_outlets)
+            size = 1
+        sets = [[_index_set(part, size) for part in parts] for parts in (grown, cores)]
         pc.setASMOverlap(0)
         pc.setASMLocalSubdomains(len(cores), *sets)
         for index_set in sets[0] + sets[1]:
             index_set.destroy()
 
     def _grown(self, layers: int) -> list[np.ndarray]:
-        grown = []
+        if not layers or self._comm.allreduce(len(self._cores)) == 1:
+            return self._cores
+        grown, graph = [], self._matrix.slots()
         # Growing is collective, so a rank with fewer subdomains grows empty ones.
         for index in range(max(self._comm.allgather(len(self._cores)))):
             core = self._cores[index] if index < len(self._cores) else self._cores[0][:0]
-            indices = _index_set(core, self._matrix.getBlockSize())
-            if layers:
-                self._matrix.increaseOverlap(indices, layers)
+            indices = _index_set(core, 1)
+            graph.increaseOverlap(indices, layers)
             grown.append(np.sort(indices.indices))
             indices.destroy()
+        graph.destroy()
         return grown[: len(self._cores)]
 
     def _without_stiff(self, grown: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """Leave out the nodes that only the direct solve deals with."""
-        marks = self._matrix.createVecLeft()
-        marks.array_w[:] = self._inside
-        wanted = np.unique(np.concatenate(grown)).astype(PETSc.IntType)
-        indices = PETSc.IS().createGeneral(wanted, marks.comm)
-        gathered = marks.getSubVector(indices)
-        dropped = wanted[gathered.array_r > 0]
-        marks.restoreSubVector(indices, gathered)
-        indices.destroy()
-        marks.destroy()
+        halo, _ = Halo.covering(self._comm, self._matrix.rows, np.concatenate(grown))
+        dropped = halo.names()[halo.extended(self._inside)]
+        halo.destroy()
         cores, grown = ([part[~np.isin(part, dropped)] for part in s] for s in (self._cores, grown))
         kept = [index for index, core in enumerate(cores) if len(core)] or [0]
         return [cores[index] for index in kept], [grown[index] for index in kept]
 
     def _with_lumped(
-        self, grown: list[np.ndarray], border: Border, extend: bool
+        self, cores: list[np.ndarray], grown: list[np.ndarray], border: Border, extend: bool
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """Wu and Cai's restrictions: a subdomain takes the lumped unknown of each outlet that it
         meets, and if ``extend`` every unknown tied to that one."""
-        start, size = self._matrix.getOwnershipRange()[0], self._matrix.getSize()[0]
+        start = self._matrix.halo.start * self._matrix.block_size
+        size = self._comm.allreduce(self._matrix.sizes[0][0])
         columns = border.columns
         local = np.split(columns.indices + start, columns.indptr[1:-1])
         tied = [np.concatenate(parts) for parts in zip(*self._comm.allgather(local), strict=True)]
-        cores = list(self._cores)
         for index, part in enumerate(grown):
             met = [k for k, outlet in enumerate(tied) if np.isin(outlet, part).any()]
             extra = [np.append(tied[k], size + k) if extend else [size + k] for k in met]
@@ -111,6 +112,9 @@ class Subdomains:
         return cores, grown
 
 
-def _index_set(indices: np.ndarray, block: int) -> PETSc.IS:
-    blocks = (indices[::block] // block).astype(PETSc.IntType)
-    return PETSc.IS().createBlock(block, blocks, comm=PETSc.COMM_SELF)
+def _unknowns(blocks: np.ndarray, size: int) -> np.ndarray:
+    return (blocks[:, None] * size + np.arange(size)).ravel()
+
+
+def _index_set(blocks: np.ndarray, size: int) -> PETSc.IS:
+    return PETSc.IS().createBlock(size, blocks.astype(PETSc.IntType), comm=PETSc.COMM_SELF)

@@ -12,6 +12,9 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
+from ..parallel import total
+from .matrix import BlockMatrix
+
 
 @dataclass(frozen=True)
 class Border:
@@ -25,7 +28,7 @@ class Border:
         """``D⁻¹ C x``, on every rank."""
         if not len(self.diagonal):
             return self.diagonal
-        return x.comm.tompi4py().allreduce(self.rows @ x.array_r) / self.diagonal
+        return total(x.comm.tompi4py(), self.rows @ x.array_r) / self.diagonal
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class System(Protocol):
     """Residuals and Jacobians, each row multiplied by its ``scale``."""
 
     comm: MPI.Intracomm
-    matrix: PETSc.Mat
+    matrix: BlockMatrix
     border: Border
     scale: np.ndarray
     lumped_count: int

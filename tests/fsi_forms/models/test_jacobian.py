@@ -28,7 +28,9 @@ def mismatch(model, solver):
         expected = (residual(x + 1e-3 * direction) - residual(x - 1e-3 * direction)) / 2e-3
         residual(x)
         equations.linearise()
-        if solver.preset != "fast":
+        if solver.preset == "fast":
+            linear._product.update()
+        else:
             linear._join()
         vector, product = linear.operator.createVecs()
         vector.array_w[:] = direction

@@ -1,0 +1,144 @@
+/* Products and ILU(0) for CSR matrices of SIZE x SIZE blocks, in the precision REAL.
+   A block is padded to 4 x 4 and stored by columns, so that each column is one short vector.
+   An index below `owned` refers to this rank's array, and any other to the ghosts'. */
+
+#include <math.h>
+#include <stdint.h>
+
+#define EXPORT __attribute__((visibility("default")))
+
+typedef REAL quad __attribute__((vector_size(4 * sizeof(REAL)), aligned(sizeof(REAL))));
+typedef struct {
+  quad column[4];
+} block;
+
+/* Far from a disturbance a solution decays into subnormal numbers, on which x86 is slow. */
+#ifdef __SSE__
+#include <xmmintrin.h>
+#define FLUSH_SUBNORMALS const unsigned mode = _mm_getcsr(); _mm_setcsr(mode | 0x8040)
+#define KEEP_SUBNORMALS _mm_setcsr(mode)
+#else
+#define FLUSH_SUBNORMALS
+#define KEEP_SUBNORMALS
+#endif
+
+static inline quad times(const block *a, const quad *vector) {
+  const REAL *x = (const REAL *)vector;
+  return (a->column[0] * x[0] + a->column[1] * x[1]) + (a->column[2] * x[2] + a->column[3] * x[3]);
+}
+
+static inline quad row_times(const block *blocks, const int32_t *columns, int start, int end,
+                             const quad *x) {
+  quad sum = {0};
+  for (int k = start; k < end; k++) sum += times(blocks + k, x + columns[k]);
+  return sum;
+}
+
+/* Gauss-Jordan with partial pivoting. A singular block gives numbers that are not finite. */
+static void invert(block *a) {
+  double m[SIZE][2 * SIZE];
+  for (int i = 0; i < SIZE; i++)
+    for (int j = 0; j < SIZE; j++) m[i][j] = a->column[j][i], m[i][SIZE + j] = i == j;
+  for (int k = 0; k < SIZE; k++) {
+    int best = k;
+    for (int i = k + 1; i < SIZE; i++)
+      if (fabs(m[i][k]) > fabs(m[best][k])) best = i;
+    const double pivot = m[best][k];
+    for (int j = 0; j < 2 * SIZE; j++) {
+      const double value = m[best][j] / pivot;
+      m[best][j] = m[k][j], m[k][j] = value;
+    }
+    for (int i = 0; i < SIZE; i++) {
+      const double factor = i == k ? 0 : m[i][k];
+      for (int j = 0; j < 2 * SIZE; j++) m[i][j] -= factor * m[k][j];
+    }
+  }
+  for (int i = 0; i < SIZE; i++)
+    for (int j = 0; j < SIZE; j++) a->column[j][i] = m[i][SIZE + j];
+}
+
+/* Copy the chosen row-major blocks, or without a choice the first `count`. */
+EXPORT void pack_blocks(intptr_t count, const int32_t *chosen, intptr_t owned, const double *own,
+                        const double *ghosts, block *packed) {
+  for (intptr_t k = 0; k < count; k++) {
+    const intptr_t index = chosen ? chosen[k] : k, length = SIZE * SIZE;
+    const double *from = index < owned ? own + index * length : ghosts + (index - owned) * length;
+    block copy = {0};
+    for (int j = 0; j < SIZE; j++)
+      for (int i = 0; i < SIZE; i++) copy.column[j][i] = from[i * SIZE + j];
+    packed[k] = copy;
+  }
+}
+
+/* The same for the nodes of a vector. */
+EXPORT void pack_vector(intptr_t count, const int32_t *chosen, intptr_t owned, const double *own,
+                        const double *ghosts, quad *packed) {
+  FLUSH_SUBNORMALS;
+  for (intptr_t k = 0; k < count; k++) {
+    const intptr_t index = chosen ? chosen[k] : k;
+    const double *from = index < owned ? own + index * SIZE : ghosts + (index - owned) * SIZE;
+    packed[k] = (quad){from[0], from[1], from[2], SIZE > 3 ? from[SIZE - 1] : 0};
+  }
+  KEEP_SUBNORMALS;
+}
+
+/* Node k of y becomes the chosen one of x, or zero where the choice is negative. */
+EXPORT void unpack_vector(intptr_t count, const int32_t *chosen, const quad *x, double *y) {
+  for (intptr_t k = 0; k < count; k++) {
+    const quad node = chosen[k] < 0 ? (quad){0} : x[chosen[k]];
+    for (int i = 0; i < SIZE; i++) y[k * SIZE + i] = node[i];
+  }
+}
+
+EXPORT void multiply(intptr_t rows, const int32_t *pointers, const int32_t *columns,
+                     const block *blocks, const quad *x, double *y) {
+  FLUSH_SUBNORMALS;
+  for (intptr_t row = 0; row < rows; row++) {
+    const quad sum = row_times(blocks, columns, pointers[row], pointers[row + 1], x);
+    for (int i = 0; i < SIZE; i++) y[row * SIZE + i] = sum[i];
+  }
+  KEEP_SUBNORMALS;
+}
+
+/* The factors are stored as 2 n sorted rows: those of L without its unit diagonal, then those of
+   U. The first block of a row of U is its diagonal, and ends up inverted. `slot` is work space
+   for n numbers, which are -1 before and after. */
+EXPORT void factorise(intptr_t n, const int32_t *pointers, const int32_t *columns, block *blocks,
+                      int32_t *slot) {
+  FLUSH_SUBNORMALS;
+  const int32_t *lower = pointers, *upper = pointers + n;
+  for (intptr_t row = 0; row < n; row++) {
+    for (int k = lower[row]; k < lower[row + 1]; k++) slot[columns[k]] = k;
+    for (int k = upper[row]; k < upper[row + 1]; k++) slot[columns[k]] = k;
+    for (int k = lower[row]; k < lower[row + 1]; k++) {
+      const int diagonal = upper[columns[k]], end = upper[columns[k] + 1];
+      block factor;
+      for (int j = 0; j < 4; j++) factor.column[j] = times(blocks + k, blocks[diagonal].column + j);
+      blocks[k] = factor;
+      for (int m = diagonal + 1; m < end; m++) {
+        if (slot[columns[m]] < 0) continue;
+        block *target = blocks + slot[columns[m]];
+        for (int j = 0; j < 4; j++) target->column[j] -= times(&factor, blocks[m].column + j);
+      }
+    }
+    invert(blocks + upper[row]);
+    for (int k = lower[row]; k < lower[row + 1]; k++) slot[columns[k]] = -1;
+    for (int k = upper[row]; k < upper[row + 1]; k++) slot[columns[k]] = -1;
+  }
+  KEEP_SUBNORMALS;
+}
+
+/* Solve L U x = b in place. Each row takes its latest neighbour last, so as not to wait for it. */
+EXPORT void substitute(intptr_t n, const int32_t *pointers, const int32_t *columns,
+                       const block *blocks, quad *x) {
+  FLUSH_SUBNORMALS;
+  const int32_t *lower = pointers, *upper = pointers + n;
+  for (intptr_t row = 0; row < n; row++)
+    x[row] -= row_times(blocks, columns, lower[row], lower[row + 1], x);
+  for (intptr_t row = n - 1; row >= 0; row--) {
+    quad rest = x[row];
+    for (int k = upper[row + 1] - 1; k > upper[row]; k--) rest -= times(blocks + k, x + columns[k]);
+    x[row] = times(blocks + upper[row], &rest);
+  }
+  KEEP_SUBNORMALS;
+}

@@ -1,0 +1,101 @@
+"""The Krylov loop's two kernels for matrices with point blocks: products and triangular solves.
+
+Both are bound by memory traffic. A Jacobian that is kept over steps is wrong in its third digit,
+so they can store it in single precision, which PETSc cannot mix with double. Vectors, residuals and
+communication stay PETSc's, in double.
+"""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from ..jit import Library
+from .matrix import BlockMatrix
+
+BLOCK_SIZES = (3, 4)
+
+
+def _kernels(matrix: BlockMatrix, single: bool) -> Library:
+    macros = {"SIZE": matrix.block_size, "REAL": "float" if single else "double"}
+    return Library(matrix.comm, Path(__file__).with_suffix(".c"), macros)
+
+
+def _padded(count: int, shape: tuple[int, ...], single: bool) -> np.ndarray:
+    """Room for so many blocks or nodes, starting on a cache line so that none straddles two."""
+    size = count * math.prod(shape)
+    room = np.full(size + 16, 0, np.float32 if single else np.float64)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + size].reshape(count, *shape)
+
+
+class Product:
+    """``y = A x``, with the values that ``A`` had at the last `update`."""
+
+    def __init__(self, matrix: BlockMatrix, single: bool) -> None:
+        self._matrix = matrix
+        self._run = _kernels(matrix, single) if matrix.block_size in BLOCK_SIZES else None
+        if self._run:
+            self._blocks = _padded(len(matrix.columns), (4, 4), single)
+            self._x = _padded(len(matrix.halo), (4,), single)
+
+    def update(self) -> None:
+        if not self._run:
+            self._petsc = self._matrix.petsc()
+            return
+        count, values = len(self._blocks), self._matrix.blocks
+        self._run("pack_blocks", count, None, count, values, None, self._blocks)
+
+    def mult(self, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        if not self._run:
+            self._petsc.mult(x, y)
+            return
+        matrix, own = self._matrix, x.array_r
+        ghosts = matrix.halo.fetch(own, matrix.block_size)
+        self._run("pack_vector", len(self._x), None, matrix.halo.owned, own, ghosts, self._x)
+        self._run("multiply", matrix.rows, *matrix.pattern, self._blocks, self._x, y.array_w)
+        PETSc.Log.logFlops(2 * matrix.blocks.size)
+
+
+class Factors:
+    """L and U of a matrix on one rank, on a sorted CSR pattern; what falls outside is dropped.
+
+    The pattern's values say which block each entry starts from: one of ``own``, or past their
+    number one of ``ghosts``.
+    """
+
+    def __init__(self, matrix: BlockMatrix, pattern: sparse.csr_array, single: bool) -> None:
+        self._run, count = _kernels(matrix, single), pattern.shape[0]
+        lengths = np.diff(pattern.indptr)
+        rows = np.repeat(np.arange(count, dtype=np.int32), lengths)
+        below = pattern.indices < rows
+        lower = np.bincount(rows[below], minlength=count)
+        order = np.concatenate([np.flatnonzero(below), np.flatnonzero(~below)])
+        pointers = np.cumsum(np.concatenate([[0], lower, lengths - lower]), dtype=np.int32)
+        self._pattern = pointers, pattern.indices[order].astype(np.int32)
+        self._slots = pattern.data[order].astype(np.int32)
+        self._blocks = _padded(len(order), (4, 4), single)
+        self._x = _padded(count, (4,), single)
+
+    def factorise(self, own: np.ndarray, ghosts: np.ndarray) -> None:
+        self._run(
+            "pack_blocks", len(self._blocks), self._slots, len(own), own, ghosts, self._blocks
+        )
+        work = np.full(len(self._x), -1, np.int32)
+        self._run("factorise", len(self._x), *self._pattern, self._blocks, work)
+
+    def solve(
+        self,
+        own: np.ndarray,
+        ghosts: np.ndarray,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        x: PETSc.Vec,
+    ) -> None:
+        """Load node k with the item ``sources[k]``; ``x[k]`` is the answer at ``targets[k]``."""
+        self._run("pack_vector", len(self._x), sources, len(own), own, ghosts, self._x)
+        self._run("substitute", len(self._x), *self._pattern, self._blocks, self._x)
+        self._run("unpack_vector", len(targets), targets, self._x, x.array_w)
+        PETSc.Log.logFlops(2 * len(self._blocks) * own.shape[1] ** 2)

@@ -1,0 +1,65 @@
+"""The Schwarz sweep of the preset ``fast``, where no setting calls for PETSc's own."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from .blocks import Factors
+from .matrix import BlockMatrix, Halo
+
+
+class Sweep:
+    """Restricted additive Schwarz with point-block ILU(0), used like a PETSc ``PC``.
+
+    ``grown`` lists the sorted global nodes of each of this rank's subdomains, and ``cores`` those
+    of them that it writes. A node in no core gets zero.
+    """
+
+    def __init__(
+        self, matrix: BlockMatrix, cores: list[np.ndarray], grown: list[np.ndarray]
+    ) -> None:
+        self._matrix, comm = matrix, matrix.comm
+        self._nodes, self._sources = Halo.covering(comm, matrix.rows, np.concatenate(grown))
+        self._targets, start = np.full(matrix.rows, -1, np.int32), 0
+        for core, nodes in zip(cores, grown, strict=True):
+            self._targets[core - matrix.halo.start] = start + np.searchsorted(nodes, core)
+            start += len(nodes)
+        pointers, columns, slots = _subdomain_slots(matrix, grown)
+        self._entries, slots = Halo.covering(comm, len(matrix.blocks), slots)
+        pattern = sparse.csr_array((slots, columns, pointers), shape=(start, start))
+        self._factors = Factors(matrix, pattern, single=True)
+
+    def setUp(self) -> None:
+        """Factorise the matrix as it now is."""
+        own = self._matrix.blocks
+        self._factors.factorise(
+            own, self._entries.fetch(own.reshape(-1), self._matrix.block_size**2)
+        )
+
+    def apply(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
+        own, size = r.array_r, self._matrix.block_size
+        ghosts = self._nodes.fetch(own, size)
+        self._factors.solve(own.reshape(-1, size), ghosts, self._sources, self._targets, x)
+
+    def view(self, viewer: PETSc.Viewer) -> None:
+        viewer.printfASCII("restricted additive Schwarz, point-block ILU(0) in single precision\n")
+
+    def destroy(self) -> None:
+        self._nodes.destroy()
+        self._entries.destroy()
+
+
+def _subdomain_slots(matrix: BlockMatrix, grown: list[np.ndarray]) -> list[np.ndarray]:
+    """The subdomains' matrices along one diagonal, in CSR, with the global number of each block."""
+    slots = matrix.slots()
+    sets = [PETSc.IS().createGeneral(n.astype(PETSc.IntType), PETSc.COMM_SELF) for n in grown]
+    parts = slots.createSubMatrices(sets)
+    pointers, columns, values = zip(*(part.getValuesCSR() for part in parts), strict=True)
+    for item in (slots, *sets, *parts):
+        item.destroy()
+    starts = np.cumsum([0, *map(len, grown)]).tolist()
+    return [
+        np.cumsum(np.concatenate([[0], *map(np.diff, pointers)])),
+        np.concatenate([part + start for part, start in zip(columns, starts, strict=False)]),
+        np.concatenate(values).astype(np.int64),
+    ]
