@@ -100,8 +100,7 @@ class Equations:
         spaces, F = self.forms.spaces, self._residual.array
         self.assemble_fluid()
         F[:] = self.fluid_residual
-        for add in self._rest:
-            add(F)
+        self._rest(F)
         self._residual.scatter_reverse(la.InsertMode.add)
         if self.forms.model.enclosed:
             self._spread_imbalance(F)
@@ -112,11 +111,10 @@ class Equations:
 
     def assemble_fluid(self) -> None:
         self.fluid_residual[:] = 0
-        for add in self._fluid:
-            add(self.fluid_residual)
+        self._fluid(self.fluid_residual)
 
     def linearise(self, ahead: bool = False, accurate: bool = False) -> None:
-        if ahead and self._fluid:
+        if ahead and self.forms.model.fluid:
             arrays = self.forms.w.x.array, self.forms.cell_data.x.array
             present = [array.copy() for array in arrays]
             arrays[0][:] = 2 * present[0] - self.previous
@@ -128,8 +126,7 @@ class Equations:
         self._storage.data[:] = 0
         if self.forms.model.fluid:
             self._fluid_jacobian(self._rough and not accurate)(self._storage)
-        for add in self._jacobians:
-            add(self._storage)
+        self._jacobians(self._storage)
         self._storage.scatter_reverse()
         self._constrain_matrix()
         self.border = self.outlets.border(self.scale, self._lumped_scale)
@@ -198,15 +195,15 @@ class Equations:
         rest = forms.slip_walls()
         if self.mesh and self._full and model.fluid:
             rest.append(self.mesh.form(spaces.split(forms.w)[2], forms.e))
-        self._fluid = [Assembler(form) for form in fluid + loads] + self.outlets.loads
-        self._rest = [Assembler(form) for form in wall + rest + forms.tractions()]
+        self._fluid = Assembler(*fluid, *loads, *self.outlets.loads)
+        self._rest = Assembler(*wall, *rest, *forms.tractions())
         loads += [forms.pressure_load(face) for face in forms.outlets] * self._full
         jacobians = [self._derivative(form) for form in fluid[1:] + loads + rest]
         jacobians += [self._derivative(form, by_wall=not self._full) for form in wall]
         if model.solid and model.fluid and not self._full:
             # Of all the mesh derivatives, only the turning of the pressure's load matters.
             jacobians.append(self._derivative(forms.interface_load(), False, True))
-        self._jacobians = [Assembler(form) for form in jacobians if form is not None]
+        self._jacobians = Assembler(*(form for form in jacobians if form is not None))
         if model.fluid:
             self._fluid_jacobian(self._rough)
         trial, test = ufl.TrialFunction(spaces.mixed), ufl.TestFunction(spaces.mixed)

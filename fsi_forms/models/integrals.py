@@ -24,7 +24,7 @@ class Integrals:
 
     def faces(self) -> dict[str, tuple[float, float]]:
         """The flow and the mean pressure of each open face."""
-        sums = self._assemble(self._face_forms)
+        sums = self._assemble(self._face_forms, len(self._model.open_faces))
         inflows = self._model.faces(Inflow)
         signs = [-1 if face in inflows else 1 for face in self._model.open_faces]
         return {
@@ -36,21 +36,21 @@ class Integrals:
 
     def volume(self) -> float:
         """The lumen's, from its boundary, which has far fewer facets than it has cells."""
-        return float(self._assemble([self._volume_form])[0, 0])
+        return float(self._assemble(self._volume_form)[0, 0])
 
     def mean_pressure(self) -> float:
         """Over the lumen."""
-        volume, pressure, _ = self._assemble([self._lumen_form])[0]
+        volume, pressure, _ = self._assemble(self._lumen_form)[0]
         return float(pressure / volume)
 
     def dissipation(self) -> tuple[float, float]:
         """The viscous and the subgrid power."""
-        viscous, subgrid, _ = self._assemble([self._dissipation_form])[0]
+        viscous, subgrid, _ = self._assemble(self._dissipation_form)[0]
         return float(viscous), float(subgrid)
 
     def expansion(self) -> float:
         """The volume that the wall sweeps in unit time."""
-        return float(self._assemble([self._expansion_form])[0, 0])
+        return float(self._assemble(self._expansion_form)[0, 0])
 
     @cached_property
     def _three(self) -> ufl.Argument:
@@ -60,13 +60,13 @@ class Integrals:
         return ufl.TestFunction(fem.functionspace(mesh, element))
 
     @cached_property
-    def _face_forms(self) -> list[Assembler]:
-        forms, s, compiled = self._forms, self._three, []
+    def _face_forms(self) -> Assembler:
+        forms, s, integrals = self._forms, self._three, []
         for face in self._model.open_faces:
             ds, stretch = forms.ds(face), self._ale.stretch(forms.n)
             flow = terms.flow_rate(s[0] * forms.u, forms.n, ds, self._ale)
-            compiled.append(Assembler(flow + (s[1] * self._pressure + s[2]) * stretch * ds))
-        return compiled
+            integrals.append(flow + (s[1] * self._pressure + s[2]) * stretch * ds)
+        return Assembler(*integrals)
 
     @cached_property
     def _volume_form(self) -> Assembler:
@@ -94,8 +94,7 @@ class Integrals:
         forms, ds = self._forms, self._model.wall(degree=self._forms.degree)
         return Assembler(terms.flow_rate(self._three[0] * forms.u, forms.n, ds, self._ale))
 
-    def _assemble(self, forms: list[Assembler]) -> np.ndarray:
-        local = np.zeros((len(forms), 3))
-        for row, add in zip(local, forms, strict=True):
-            add(row)
-        return total(self._comm, local)
+    def _assemble(self, add: Assembler, count: int = 1) -> np.ndarray:
+        sums = np.zeros((count, 3))
+        add(sums)
+        return total(self._comm, sums)

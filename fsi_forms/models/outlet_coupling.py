@@ -18,14 +18,13 @@ class OutletCoupling:
     def __init__(self, forms: Forms, held: np.ndarray) -> None:
         self._forms = forms
         spaces, z = forms.spaces, ufl.TestFunction(forms.spaces.mixed)
-        self.loads, self._laws, self._columns, self._rows, self._unknowns = [], [], [], [], []
-        self._flows = []
+        self.loads, laws, flows, self._columns, self._rows, self._unknowns = [], [], [], [], [], []
         for face, P in forms.outlets.items():
             load, law = forms.pressure_load(face), forms.outlet_law(face)
-            self.loads.append(Assembler(load))
-            self._laws.append(Assembler(law))
-            flow = terms.flow_rate(law.arguments()[0] * forms.u, forms.n, forms.ds(face), forms.ale)
-            self._flows.append(Assembler(flow))
+            self.loads.append(load)
+            laws.append(law)
+            tested = law.arguments()[0] * forms.u
+            flows.append(terms.flow_rate(tested, forms.n, forms.ds(face), forms.ale))
             unit = {P: ufl.as_ufl(1.0), forms.old_loads[face]: ufl.as_ufl(0.0)}
             self._columns.append(Assembler(ufl.replace(load, unit)))
             equation = ufl.replace(law, {law.arguments()[0]: ufl.as_ufl(1.0)})
@@ -36,13 +35,15 @@ class OutletCoupling:
                 tied.append(spaces.displacement[nodes].ravel())
             unknowns = np.sort(np.concatenate(tied))
             self._unknowns.append(unknowns[(unknowns < spaces.owned) & ~held[unknowns]])
-        self.pressures = np.zeros(len(self._laws))
+        self._laws, self._flows = Assembler(*laws), Assembler(*flows)
+        self.pressures = np.zeros(len(laws))
+        self._values = [P.x.array for P in forms.outlets.values()]
         self._work = fem.Function(spaces.mixed).x
 
     def set(self, pressures: np.ndarray) -> None:
         self.pressures = np.array(pressures)
-        for P, value in zip(self._forms.outlets.values(), pressures, strict=True):
-            P.x.array[:] = value
+        for array, value in zip(self._values, self.pressures.tolist(), strict=True):
+            array.fill(value)
 
     def residual(self) -> np.ndarray:
         """Of each outlet's equation, on every rank."""
@@ -68,11 +69,10 @@ class OutletCoupling:
         squares = self._sparse(self._columns).power(2) @ scale**2
         return np.sqrt(self._forms.model.domain.comm.allreduce(squares))
 
-    def _integrate(self, forms: list[Assembler]) -> np.ndarray:
-        sums = np.zeros(len(forms))
-        for index, add in enumerate(forms):
-            add(sums[index : index + 1])
-        return total(self._forms.model.domain.comm, sums) if forms else sums
+    def _integrate(self, add: Assembler) -> np.ndarray:
+        sums = np.zeros((len(self.pressures), 1))
+        add(sums)
+        return total(self._forms.model.domain.comm, sums[:, 0]) if len(sums) else sums[:, 0]
 
     def _sparse(self, forms: list[Assembler]) -> sparse.csr_array:
         """A row for each form. Zeros are stored, so that the pattern never changes."""

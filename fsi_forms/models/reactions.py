@@ -39,7 +39,7 @@ class Reactions:
             self._forces[faces] = np.flatnonzero(nodes), Assembler(self._neighbours(facets))
         nodes, neighbours = self._forces[faces]
         reaction = self._equations.fluid_residual[self._spaces.velocity]
-        forces = self._assembled(neighbours, start=-reaction)[nodes]
+        forces = self._assembled(neighbours, -reaction)[nodes]
         return self._model.domain.comm.allreduce(forces.sum(axis=0))
 
     @cached_property
@@ -73,7 +73,7 @@ class Reactions:
         on a coarse one it would pass for friction. Linear elements scatter from node to node,
         so their stress is averaged once over the facets round each node.
         """
-        force = -self._assembled(self._layer, *self._not_shear)[self.nodes]
+        force = -self._assembled(self._friction)[self.nodes]
         normal, area = self._measure_wall() if self._model.moving else self._current_wall
         stress = force / area if self._spaces.blocked else self._projected(force)
         stress = _tangential(stress, normal)
@@ -90,32 +90,26 @@ class Reactions:
         return self._model.wall(degree=self._forms.degree)
 
     @cached_property
-    def _layer(self) -> Assembler:
-        """The momentum equation in the fluid's cells that touch the wall."""
-        cells = self._model.fluid_cells
+    def _friction(self) -> Assembler:
+        """The momentum equation in the fluid's cells that touch the wall, less the traction on
+        other faces and less the pressure: on a faceted wall, its part along the mean tangent
+        plane would swamp the shear, which is ten thousand times smaller."""
+        forms, domain, cells = self._forms, self._model.domain, self._model.fluid_cells
         cells = cells[np.isin(self._spaces.vector.dofmap.list[cells], self.nodes).any(axis=1)]
-        dx = self._model.domain.cell_measure(cells, self._forms.degree)
-        return Assembler(self._forms.momentum(self._v, dx))
-
-    @cached_property
-    def _smoothing(self) -> Assembler:
-        ds = self._ds(degree=1) if self._forms.degree == 2 else self._ds
-        return Assembler(ufl.dot(self._unsmoothed, self._v) * ds)
-
-    @cached_property
-    def _not_shear(self) -> list[Assembler]:
-        """Takes the pressure out of the reaction: on a faceted wall, its part along the mean
-        tangent plane would swamp the shear, which is ten thousand times smaller."""
-        forms, domain = self._forms, self._model.domain
+        layer = forms.momentum(self._v, domain.cell_measure(cells, forms.degree))
         pressure = sum(
             stage.weight * terms.boundary_pressure(forms.p, self._v, forms.n, self._ds, stage.ale)
             for stage in forms.stages
         )
         others = self._other_sides(self._model.wall_facets, Condition)
-        return [
-            Assembler(pressure),
-            Assembler(-self._traction(domain.facet_measure(others, forms.degree))),
-        ]
+        return Assembler(
+            layer, pressure, -self._traction(domain.facet_measure(others, forms.degree))
+        )
+
+    @cached_property
+    def _smoothing(self) -> Assembler:
+        ds = self._ds(degree=1) if self._forms.degree == 2 else self._ds
+        return Assembler(ufl.dot(self._unsmoothed, self._v) * ds)
 
     def _neighbours(self, facets: np.ndarray) -> ufl.Form:
         sides = self._other_sides(facets, (PrescribedFlow, Velocity, Slip))
@@ -135,10 +129,9 @@ class Reactions:
             form += stage.weight * ufl.dot(sigma * stage.ale.area(forms.n), self._v) * ds
         return form
 
-    def _assembled(self, *forms: Assembler, start: np.ndarray | float = 0.0) -> np.ndarray:
+    def _assembled(self, add: Assembler, start: np.ndarray | float = 0.0) -> np.ndarray:
         nodal(self._work)[:] = start
-        for add in forms:
-            add(self._work.x.array)
+        add(self._work.x.array)
         accumulate(self._work.x)
         return nodal(self._work)
 

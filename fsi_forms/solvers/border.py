@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from ..parallel import total
 from .matrix import BlockMatrix
-from .system import Border, Structure, System
+from .system import Border, Linearised, Structure
 
 type Solve = Callable[[PETSc.Vec, PETSc.Vec], None]
 
@@ -21,14 +21,14 @@ _PROBES = 4
 class CondensedOperator:
     """A PETSc shell matrix that applies ``A - B D⁻¹ C`` without forming its dense blocks."""
 
-    def __init__(self, system: System, product: Solve) -> None:
+    def __init__(self, system: Linearised, product: Solve) -> None:
         self._system, self._product = system, product
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         border = self._system.border
         self._product(x, y)
         if len(border.diagonal):
-            y.array_w[:] -= border.columns @ border.response(x)
+            _add_columns(y, border.columns, -border.response(x))
 
 
 class EliminatingSolver:
@@ -45,7 +45,8 @@ class EliminatingSolver:
         if not len(border.diagonal):
             return
         coupling = total(self._comm, (border.rows @ self._responses).toarray())
-        self._schur = linalg.lu_factor(np.diag(border.diagonal) - coupling, check_finite=False)
+        schur = linalg.lu_factor(np.diag(border.diagonal) - coupling, check_finite=False)
+        self._inverse = linalg.lu_solve(schur, np.eye(len(coupling)), check_finite=False)
 
     def __call__(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
         """Solve for ``x``, and return ``D⁻¹ C x``."""
@@ -53,8 +54,8 @@ class EliminatingSolver:
         if not len(self._border.diagonal):
             return self._border.diagonal
         flux = total(self._comm, self._border.rows @ x.array_r)
-        lumped = linalg.lu_solve(self._schur, flux, check_finite=False)
-        x.array_w[:] += self._responses @ lumped
+        lumped = self._inverse @ flux
+        _add_columns(x, self._responses, lumped)
         return lumped
 
 
@@ -74,7 +75,7 @@ class LocalResponses:
         self._structure = structure
         self._nearest: list[np.ndarray] = []
 
-    def __call__(self, solve: Solve, system: System) -> sparse.csc_array:
+    def __call__(self, solve: Solve, system: Linearised) -> sparse.csc_array:
         loads, comm = system.border.columns, system.comm
         groups = [
             np.arange(k, loads.shape[1], _PROBES) for k in range(min(_PROBES, loads.shape[1]))
@@ -100,6 +101,11 @@ class LocalResponses:
             source = csgraph.dijkstra(graph, indices=seeds, **options)[2]
             owner = np.where(source < 0, group[0], owner[source.clip(0)])
         return owner[node]
+
+
+def _add_columns(x: PETSc.Vec, columns: sparse.csc_array, factors: np.ndarray) -> None:
+    """``x += columns @ factors``, without a pass over the rows that are empty."""
+    np.add.at(x.array_w, columns.indices, columns.data * factors.repeat(np.diff(columns.indptr)))
 
 
 def _response(solve: Solve, matrix: BlockMatrix, load: np.ndarray) -> np.ndarray:

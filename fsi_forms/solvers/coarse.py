@@ -1,5 +1,7 @@
 """The coarse level: constants of each kind of unknown on aggregates of nodes."""
 
+from typing import Protocol
+
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
@@ -8,9 +10,9 @@ from .blocks import BLOCK_SIZES, Product
 from .border import EliminatingSolver, exact_responses
 from .matrix import Halo
 from .replicated import Replicated
-from .settings import MUMPS, Options, factorise
-from .subdomains import local_matrix, partition
-from .system import Border, Structure, System
+from .settings import MUMPS, Plan, factorise
+from .subdomains import partition
+from .system import Border, Linearised, Structure
 
 _NODES_PER_AGGREGATE = 40
 # Below this size every rank solves the whole coarse problem, which needs one message.
@@ -20,106 +22,141 @@ _REDUNDANT = {
     "redundant_pc_type": "lu",
     "redundant_pc_factor_shift_type": "inblocks",
 }
-# The coarse level ages more slowly than the Jacobian, and costs as much: it outlives this many.
+# The coarse level ages more slowly than the Jacobian: it outlives this many.
 _LIFETIME = 3
 
 
-def needs_coarse_level(system: System, structure: Structure) -> bool:
+def needs_coarse_level(system: Linearised, structure: Structure) -> bool:
     """Not a mesh of a few aggregates, on which a constant pressure may make that level singular."""
     return system.comm.allreduce(structure.graph.shape[0]) >= 4 * _NODES_PER_AGGREGATE
+
+
+class CoarseSolver(Protocol):
+    def update(self) -> None: ...
+
+    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> None: ...
+
+    def destroy(self) -> None: ...
 
 
 class CoarseLevel:
     """The Galerkin correction ``P (Pᵀ A P)⁻¹ Pᵀ r`` of the unscaled, condensed system.
 
-    The coarse matrix has the blocks of the fine one. ``P`` is zero in prescribed rows.
+    ``P`` is zero in prescribed rows. The level is itself `Linearised`, with the blocks of the fine
+    one, so that it can have a coarse level in turn.
     """
 
-    def __init__(self, system: System, structure: Structure, overrides: Options) -> None:
-        self._system, self._overrides = system, overrides
-        matrix, size = system.matrix, system.matrix.block_size
+    def __init__(self, fine: Linearised, structure: Structure) -> None:
+        self._fine, self.comm = fine, fine.comm
+        matrix, size = fine.matrix, fine.matrix.block_size
         aggregate = partition(structure.graph, structure.graph.shape[0] // _NODES_PER_AGGREGATE)
-        kind = structure.kind if size == 1 else structure.stiff.reshape(-1, size).any(axis=1)
-        labels = aggregate[structure.node[::size]].astype(np.int64) * 64 + kind
-        names, own = np.unique(labels, return_inverse=True)
-        own += system.comm.exscan(len(names)) or 0
-        halo, coarse = Halo.covering(system.comm, len(names), matrix.halo.extended(own))
-        self._free = matrix.halo.extended(structure.kind >= 0, size)
+        stiff = structure.stiff.reshape(-1, size).any(axis=1)
+        labels = aggregate[structure.node[::size]].astype(np.int64) * 64
+        labels += structure.kind if size == 1 else stiff
+        _, first, own = np.unique(labels, return_index=True, return_inverse=True)
+        count, self._stiff = len(first), stiff[first]
+        names = matrix.halo.extended(own + (self.comm.exscan(count) or 0))
+        halo, coarse = Halo.covering(self.comm, count, names)
         # Pᵀ A has about a fifth of the entries of A.
         same = np.arange(len(matrix.halo))
-        self._image, self._fill_image = matrix.merged(coarse, halo.owned, same, matrix.halo)
-        self._matrix, self._fill = self._image.merged(same, halo.owned, coarse, halo)
+        self._image, self._fill_image = matrix.merged(coarse, count, same, matrix.halo)
+        self.matrix, self._fill = self._image.merged(same, count, coarse, halo)
+        self._free = matrix.halo.extended(structure.kind >= 0, size)
         free = np.flatnonzero(structure.kind >= 0)
-        columns, shape = (
-            coarse[free // size] * size + free % size,
-            (len(structure.kind), halo.owned * size),
+        # The coarse unknown of each fine one; those that are prescribed point past the end.
+        self._parents = np.full(len(structure.kind), count * size)
+        self._parents[free] = own[free // size] * size + free % size
+        entries, shape = (
+            (np.ones(len(free)), (free, self._parents[free])),
+            (len(self._parents), count * size),
         )
-        self._basis = sparse.csr_array((np.ones(len(free)), (free, columns)), shape=shape)
-        empty = np.setdiff1d(np.arange(shape[1]), columns)
-        self._empty_diagonal = self._matrix.positions(empty, empty)
-        self._prolongation = local_matrix(self._basis, system.comm)
-        self._x, self._r = self._matrix.vector(), self._matrix.vector()
-        self._restriction = PETSc.Mat()
-        count = system.comm.allreduce(halo.owned)
-        self._small = count * size < _REDUNDANT_LIMIT and system.comm.size <= 64
-        raw = any(name.startswith("coarse_") for name in overrides)
-        plain = self._small and size in BLOCK_SIZES and not raw
-        self._pc: Replicated | PETSc.PC = Replicated(self._matrix) if plain else PETSc.PC()
-        self._age = 0
+        self._basis = sparse.csr_array(entries, shape)
+        self._empty = np.setdiff1d(np.arange(count * size), self._parents)
+        self._x, self._r = self.matrix.vector(), self.matrix.vector()
+        self._solver: CoarseSolver | None = None
+        self.large = self._x.getSize() >= _REDUNDANT_LIMIT
 
-    def set_precision(self, single: bool) -> None:
-        self._product = Product(self._image, single)
-        self._restriction.destroy()
+    def structure(self) -> Structure:
+        count, size = self.matrix.rows, self.matrix.block_size
+        edges = np.ones(len(self.matrix.columns)), self.matrix.columns, self.matrix.pointers
+        graph = sparse.csr_array(edges, (count, len(self.matrix.halo)))[:, :count]
+        graph.setdiag(0)
+        graph.eliminate_zeros()
+        node, kind = np.repeat(np.arange(count), size), np.zeros(count * size, np.int32)
+        kind[self._empty] = -1
+        return Structure(graph, node, kind, self._stiff[node], np.zeros(count, bool))
+
+    def adopt(self, solver: CoarseSolver, single: bool) -> None:
+        """Solve by ``solver`` from the next update on; ``single`` is the precision of ``Pᵀ A``."""
+        if self._solver:
+            self._solver.destroy()
+        self._solver, self._product, self._age = solver, Product(self._image, single), _LIFETIME
 
     def update(self, drifted: bool) -> None:
         """Follow a new Jacobian; not every time, if it has only ``drifted`` from the last."""
         self._age += 1
-        if drifted and self._restriction and self._age < _LIFETIME:
+        if drifted and self._age < _LIFETIME:
             return
-        self._age = 0
-        self._restriction.destroy()
-        system, border = self._system, self._system.border
-        self._fill_image(self._free[: len(system.scale)] / system.scale, self._free)
+        assert self._solver is not None
+        self._age, fine, border = 0, self._fine, self._fine.border
+        # A scale is one over the root of a diagonal entry, and those add up.
+        diagonal = fine.scale**-2 @ self._basis
+        diagonal[self._empty] = 1
+        self.scale = diagonal**-0.5
+        weights = self._prolong(self.scale) / fine.scale
+        self._restriction = (self._basis * weights[:, None]).T.tocsr()
+        self._fill_image(weights, self._free)
         self._product.update()
-        self._fill(np.ones(self._basis.shape[1]), self._free)
-        self._matrix.blocks.reshape(-1)[self._empty_diagonal] = 1
-        if isinstance(self._pc, PETSc.PC):
-            entries = self._matrix.petsc()
-            self._pc = self._pc or self._factorised(entries)
-        pc = self._pc
-        pc.setUp()
-        restriction = (sparse.diags_array(1 / system.scale) @ self._basis).T.tocsr()
-        self._restriction = local_matrix(restriction, system.comm)
-        columns, rows = (restriction @ border.columns).tocsc(), border.rows @ self._basis
-        self._border = Border(columns, rows, border.diagonal)
-        responses = exact_responses(pc.apply, self._border, self._matrix)
-        self._solve = EliminatingSolver(pc.apply, self._border, responses, system.comm)
+        self._fill(np.ones(len(self.scale)), self._free)
+        self.matrix.blocks.reshape(-1)[self.matrix.positions(self._empty, self._empty)] = 1
+        columns = (self._restriction @ border.columns).tocsc()
+        self.border = Border(columns, border.rows @ self._basis, border.diagonal)
+        self._solver.update()
 
     def correct(self, r: PETSc.Vec, x: PETSc.Vec, lumped: np.ndarray) -> None:
         """Correct ``x`` so that its residual for ``r`` sums to zero on every aggregate.
 
         ``lumped`` is ``D⁻¹ C x``.
         """
+        assert self._solver is not None
         self._product.mult(x, self._r)
-        self._r.scale(-1)
-        self._restriction.multAdd(r, self._r, self._r)
+        self._r.array_w[:] = self._restriction @ r.array_r - self._r.array_r
         if len(lumped):
-            self._r.array_w[:] += self._border.columns @ lumped
-        self._solve(self._r, self._x)
-        self._prolongation.multAdd(self._x, x, x)
+            self._r.array_w[:] += self.border.columns @ lumped
+        self._solver.solve(self._r, self._x)
+        x.array_w[:] += self._prolong(self._x.array_r)
 
     def destroy(self) -> None:
-        for item in (
-            self._restriction,
-            self._pc,
-            self._prolongation,
-            self._x,
-            self._r,
-            self._image,
-            self._matrix,
-        ):
-            item.destroy()
+        for item in (self._solver, self._x, self._r, self._image, self.matrix):
+            if item:
+                item.destroy()
+        self.matrix.halo.destroy()
 
-    def _factorised(self, matrix: PETSc.Mat) -> PETSc.PC:
-        options = _REDUNDANT if self._small else MUMPS
-        return factorise(matrix, "coarse_", options, self._overrides)
+    def _prolong(self, values: np.ndarray) -> np.ndarray:
+        return np.append(values, 0).take(self._parents, mode="clip")
+
+
+class Factorised:
+    """Solves a coarse level exactly: on every rank while it is small, and else by MUMPS."""
+
+    def __init__(self, level: CoarseLevel, plan: Plan) -> None:
+        self._level, self._overrides = level, plan.overrides
+        raw = plan.overridden("coarse_")
+        plain = level.matrix.block_size in BLOCK_SIZES and not (level.large or raw)
+        self._pc: Replicated | PETSc.PC = Replicated(level.matrix) if plain else PETSc.PC()
+
+    def update(self) -> None:
+        level = self._level
+        if isinstance(self._pc, PETSc.PC):
+            options = MUMPS if level.large or level.comm.size > 64 else _REDUNDANT
+            entries = level.matrix.petsc()
+            self._pc = self._pc or factorise(entries, "coarse_", options, self._overrides)
+        self._pc.setUp()
+        responses = exact_responses(self._pc.apply, level.border, level.matrix)
+        self._solve = EliminatingSolver(self._pc.apply, level.border, responses, level.comm)
+
+    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
+        self._solve(r, x)
+
+    def destroy(self) -> None:
+        self._pc.destroy()

@@ -9,8 +9,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..errors import ModelWarning
-from .linear import Condensed, Monolithic
+from .condensed import Condensed
 from .mixing import Mixing
+from .monolithic import Monolithic
 from .settings import Plan, petsc_options
 from .system import System
 

@@ -96,8 +96,11 @@ class Plan:
     def plain_sweep(self) -> bool:
         """Is it restricted Schwarz with ILU(0), and with no raw option for PETSc's own?"""
         plain = {"pc_type": "asm", "pc_asm_type": "restrict", "sub_pc_factor_levels": 0}
-        raw = any(name.startswith(("pc_", "sub_")) for name in self.overrides)
-        return plain.items() <= self.defaults.items() and not raw
+        return plain.items() <= self.defaults.items() and not self.overridden("pc_", "sub_")
+
+    def overridden(self, *prefixes: str) -> bool:
+        """Is there a raw option with one of these prefixes?"""
+        return any(name.startswith(prefixes) for name in self.overrides)
 
     def strengthened(self) -> "Plan | None":
         """A plan with more overlap and a better subdomain solver, if there is one."""

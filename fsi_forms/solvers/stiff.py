@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from .border import Solve
 from .settings import MUMPS, Options, factorise
-from .system import System
+from .system import Linearised
 
 # The block hardly changes from one Jacobian to the next, so its factors outlive this many.
 _LIFETIME = 12
@@ -17,7 +17,7 @@ class StiffBlock:
     They are those of a thin shell, whose factors stay small.
     """
 
-    def __init__(self, system: System, stiff: np.ndarray, overrides: Options) -> None:
+    def __init__(self, system: Linearised, stiff: np.ndarray, overrides: Options) -> None:
         self._system, self._overrides = system, overrides
         self._rows = np.flatnonzero(stiff)
         self._product = system.matrix.vector()

@@ -14,7 +14,13 @@ def partition(graph: sparse.csr_array, parts: int) -> np.ndarray:
     size = graph.shape[0]
     if parts <= 1 or size <= 1:
         return np.zeros(size, dtype=np.int32)
-    matrix = local_matrix(graph, PETSc.COMM_SELF)
+    graph.sort_indices()
+    arrays = (
+        graph.indptr.astype(PETSc.IntType),
+        graph.indices.astype(PETSc.IntType),
+        graph.data.astype(float),
+    )
+    matrix = PETSc.Mat().createAIJ(graph.shape, csr=arrays, comm=PETSc.COMM_SELF)
     partitioner, result = PETSc.MatPartitioning().create(PETSc.COMM_SELF), PETSc.IS()
     partitioner.setAdjacency(matrix)
     with petsc_options({"mat_partitioning_nparts": min(parts, size)}):
@@ -24,17 +30,6 @@ def partition(graph: sparse.csr_array, parts: int) -> np.ndarray:
     for item in (result, partitioner, matrix):
         item.destroy()
     return pieces.astype(np.int32)
-
-
-def local_matrix(block: sparse.sparray, comm: PETSc.Comm) -> PETSc.Mat:
-    """The block-diagonal matrix that has one ``block`` on each rank."""
-    csr = sparse.csr_array(block)
-    csr.sort_indices()
-    mpi = PETSc.Comm(comm).tompi4py()
-    columns = csr.indices.astype(PETSc.IntType) + (mpi.exscan(csr.shape[1]) or 0)
-    sizes = (csr.shape[0], None), (csr.shape[1], None)
-    arrays = csr.indptr.astype(PETSc.IntType), columns, csr.data.astype(float)
-    return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=comm)
 
 
 class Subdomains:
@@ -54,8 +49,15 @@ class Subdomains:
         grown = self._grown(plan.overlap)
         return self._without_stiff(grown) if plan.direct_wall else (self._cores, grown)
 
-    def configure(self, pc: PETSc.PC, plan: Plan, border: Border | None = None) -> None:
-        """Give ``pc`` the subdomains. With a ``border``, its unknowns follow the last rank's."""
+    def preconditioner(
+        self, matrix: PETSc.Mat, plan: Plan, border: Border | None = None
+    ) -> PETSc.PC:
+        """PETSc's, from its options. A ``border``'s unknowns follow the last rank's."""
+        pc = PETSc.PC().create(matrix.comm)
+        pc.setOperators(matrix)
+        pc.setFromOptions()
+        if pc.getType() != "asm":
+            return pc
         (cores, grown), size = self.blocks(plan), self._matrix.block_size
         if border is not None:
             cores, grown = ([_unknowns(part, size) for part in parts] for parts in (cores, grown))
@@ -66,6 +68,7 @@ class Subdomains:
         pc.setASMLocalSubdomains(len(cores), *sets)
         for index_set in sets[0] + sets[1]:
             index_set.destroy()
+        return pc
 
     def _grown(self, layers: int) -> list[np.ndarray]:
         if not layers or self._comm.allreduce(len(self._cores)) == 1:

@@ -48,16 +48,21 @@ class Structure:
     inside: np.ndarray
 
 
-class System(Protocol):
-    """Residuals and Jacobians, each row multiplied by its ``scale``."""
+class Linearised(Protocol):
+    """A bordered Jacobian, each row multiplied by its ``scale``."""
 
     comm: MPI.Intracomm
     matrix: BlockMatrix
     border: Border
     scale: np.ndarray
-    lumped_count: int
 
     def structure(self) -> Structure: ...
+
+
+class System(Linearised, Protocol):
+    """Residuals, scaled likewise, and their Jacobians."""
+
+    lumped_count: int
 
     def residual(self, x: np.ndarray, y: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The residuals of ``x`` and ``y``. Without ``y``, take the one that makes its own zero."""
