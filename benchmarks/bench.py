@@ -2,8 +2,9 @@
 
 import json
 import shutil
+import statistics
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,11 @@ class Run:
         ).format(**self.summary, jacobians=self.history["jacobians"].sum())
 
 
+def mean_step(runs: list[Run]) -> float:
+    """Seconds per step, over several runs of one case."""
+    return statistics.mean(run.seconds_per_step for run in runs)
+
+
 @dataclass
 class Bench:
     """``folder`` takes the runs. The peers are commands, or ``None`` where they are not given."""
@@ -70,6 +76,11 @@ class Bench:
         )
         print(f"  {label}: {run}; {process.seconds:.0f} s in all", flush=True)
         return run
+
+    def alternate(self, *jobs: Callable[[], Run], rounds: int = 5) -> list[list[Run]]:
+        """The runs of each job, made in turns so that all meet the same changes of the machine."""
+        turns = [[job() for job in jobs] for _ in range(1 if self.cases.quick else rounds)]
+        return [list(runs) for runs in zip(*turns, strict=True)]
 
     def warm(self, case: Case, settings: Settings | None = None) -> None:
         """Take one step, so that the forms of this case and of its like are in the cache."""

@@ -53,9 +53,9 @@ class Gauges:
     def measure(self, report: StepReport, wall_shear: fem.Function) -> dict[str, float]:
         simulation, comm = self._simulation, self._simulation.model.domain.comm
         flows, pressures = simulation.flows(), simulation.pressures()
-        shear = np.linalg.norm(nodal(wall_shear)[simulation.wall_dofs], axis=1)
+        shear = _lengths(nodal(wall_shear).take(simulation.wall_dofs, axis=0))
         velocity = nodal(simulation.velocity)[: len(self._inverse_sizes)]
-        rates = np.sqrt(np.einsum("ij,ij->i", velocity, velocity)) * self._inverse_sizes
+        rates = _lengths(velocity) * self._inverse_sizes
         sums = np.append(self._probes.local_values(), shear @ simulation.wall_areas)
         peaks = np.array([shear.max(initial=0), rates.max(initial=0) * (simulation.step or 0)])
         comm.Allreduce(MPI.IN_PLACE, sums, MPI.SUM)
@@ -101,6 +101,10 @@ class History:
         import pandas as pd
 
         return pd.DataFrame(self._rows, columns=self._gauges.columns)
+
+
+def _lengths(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def _inverse_cell_sizes(simulation: Simulation) -> NDArray[np.float64]:

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from benchmarks.bench import RANKS, Bench, Run
+from benchmarks.bench import RANKS, Bench, Run, mean_step
 from benchmarks.cases import OUTLETS
 from benchmarks.table import Row, at_most
 
@@ -15,7 +16,9 @@ def sigma(bench: Bench) -> Iterator[Row]:
     case, model = bench.cases.rigid(), {"fluid.turbulence": "sigma"}
     bench.warm(case)
     bench.warm(case, model)
-    laminar, turbulent = bench.run(case, RANKS), bench.run(case, RANKS, model)
+    laminar, turbulent = bench.alternate(
+        partial(bench.run, case, RANKS), partial(bench.run, case, RANKS, model)
+    )
     yield _slower(f"`{case.name}` with the sigma model", laminar, turbulent, 25)
 
 
@@ -34,8 +37,9 @@ def subdomains(bench: Bench) -> Iterator[Row]:
 
 def outlets(bench: Bench) -> Iterator[Row]:
     bench.warm(bench.cases.rigid())
-    one, many = (bench.run(bench.cases.manifold(joined), RANKS) for joined in (True, False))
-    yield _slower(f"{OUTLETS} outlets against 1, {one.summary['cells']:,} cells", one, many, 20)
+    cases = [bench.cases.manifold(joined) for joined in (True, False)]
+    one, many = bench.alternate(*(partial(bench.run, case, RANKS) for case in cases))
+    yield _slower(f"{OUTLETS} outlets against 1, {one[0].summary['cells']:,} cells", one, many, 20)
 
 
 def start(bench: Bench) -> Iterator[Row]:
@@ -61,7 +65,7 @@ def _compiled_modules() -> set[Path]:
     return {path for name in ("fsi-forms", "fenics") for path in (home / name).rglob("*.so")}
 
 
-def _slower(label: str, base: Run, other: Run, limit: float) -> Row:
-    before, after = base.seconds_per_step, other.seconds_per_step
+def _slower(label: str, base: list[Run], other: list[Run], limit: float) -> Row:
+    before, after = mean_step(base), mean_step(other)
     detail = f"{after:.3g} s a step against {before:.3g} s"
     return at_most(label, 100 * (after / before - 1), limit, "% slower", detail)

@@ -2,11 +2,13 @@
 
 import shlex
 from collections.abc import Iterator
+from functools import partial
+from statistics import mean
 
 import pandas as pd
 
 from benchmarks.agreement import against_peer
-from benchmarks.bench import RANKS, Bench, Settings
+from benchmarks.bench import RANKS, Bench, Settings, mean_step
 from benchmarks.cases import Case
 from benchmarks.peers import ambit as ambit_files
 from benchmarks.peers import svmultiphysics
@@ -17,6 +19,8 @@ from problems.case.launcher import find_launcher
 
 _AMBIT_STEPS = 10
 _CONVERGED_STEPS = 3
+# Our runs are short, so several stand before, between and after the peer's.
+_PEER_RUNS, _RUNS_BETWEEN = 2, 3
 
 
 def rigid(bench: Bench) -> Iterator[Row]:
@@ -62,14 +66,20 @@ def ambit(bench: Bench) -> Iterator[Row]:
 
 def _beside_svmultiphysics(bench: Bench, case: Case, ranks: int, target: float) -> Iterator[Row]:
     bench.warm(case)
-    ours, label = bench.run(case, ranks), _label(case, ranks)
-    fast = ours.seconds_per_step
+    label, run = _label(case, ranks), partial(bench.run, case, ranks)
+    (runs,) = bench.alternate(run, rounds=_RUNS_BETWEEN)
     if bench.svmultiphysics is None:
-        yield reported(f"{label}: time per step", fast, " s", "no `--svmultiphysics` to compare")
+        note = "no `--svmultiphysics` to compare"
+        yield reported(f"{label}: time per step", mean_step(runs), " s", note)
         return
-    slow, peer = _run_svmultiphysics(bench, case, ranks)
-    label += ": faster than svMultiPhysics"
-    yield at_least(label, slow / fast, target, " times", _times(fast, slow))
+    theirs = []
+    for _ in range(1 if bench.cases.quick else _PEER_RUNS):
+        seconds, peer = _run_svmultiphysics(bench, case, ranks)
+        theirs.append(seconds)
+        runs += bench.alternate(run, rounds=_RUNS_BETWEEN)[0]
+    ours, fast, slow = runs[0], mean_step(runs), mean(theirs)
+    detail = f"{_spread([run.seconds_per_step for run in runs])} a step against {_spread(theirs)}"
+    yield at_least(f"{label}: faster than svMultiPhysics", slow / fast, target, " times", detail)
     walled = case == bench.cases.compliant()
     yield from against_peer("and against its answer", ours.history, peer, walled)
     converged = svmultiphysics.COMPLIANT_CONVERGED if walled else svmultiphysics.RIGID_CONVERGED
@@ -94,6 +104,10 @@ def _run_svmultiphysics(
 
 def _label(case: Case, ranks: int) -> str:
     return f"`{case.name}`, {ranks} rank{'s' * (ranks > 1)}"
+
+
+def _spread(seconds: list[float]) -> str:
+    return f"{mean(seconds):.3g} s [{min(seconds):.3g} to {max(seconds):.3g}]"
 
 
 def _times(fast: float, slow: float) -> str:

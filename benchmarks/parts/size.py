@@ -1,8 +1,10 @@
 """Large meshes."""
 
 from collections.abc import Iterator
+from functools import partial
+from statistics import mean
 
-from benchmarks.bench import RANKS, Bench
+from benchmarks.bench import RANKS, Bench, mean_step
 from benchmarks.table import Row, at_most
 
 # Edge lengths, in inlet radii before refinement, for about 0.2, 1 and 2 million cells.
@@ -12,17 +14,19 @@ _STEPS = 20
 
 def growth(bench: Bench) -> Iterator[Row]:
     bench.warm(bench.cases.rigid())
-    small, large = (bench.run(bench.cases.carotid(h), RANKS, steps=_STEPS) for h in (SMALL, LARGE))
-    few, many = small.summary["cells"], large.summary["cells"]
+    cases = [bench.cases.carotid(size) for size in (SMALL, LARGE)]
+    jobs = [partial(bench.run, case, RANKS, steps=_STEPS) for case in cases]
+    small, large = bench.alternate(*jobs, rounds=3)
+    few, many = small[0].summary["cells"], large[0].summary["cells"]
     label = f"{many / few:.1f} times the cells, {few:,} to {many:,}: time per step"
-    before, after = small.seconds_per_step, large.seconds_per_step
-    jacobians = " and ".join(f"{run.history['jacobians'].sum():.0f}" for run in (small, large))
-    detail = f"{before:.3g} s to {after:.3g} s; {jacobians} Jacobians in {len(small.history)} steps"
+    before, after = mean_step(small), mean_step(large)
+    counts = " and ".join(f"{runs[0].history['jacobians'].sum():.0f}" for runs in (small, large))
+    detail = f"{before:.3g} s to {after:.3g} s; {counts} Jacobians in {len(small[0].history)} steps"
     yield at_most(label, after / before, 13, " times", detail)
-    before, after = small.process.seconds, large.process.seconds
-    detail = f"{before:.0f} s to {after:.0f} s"
+    before, after = (mean(run.process.seconds for run in runs) for runs in (small, large))
+    detail = f"{before:.1f} s to {after:.1f} s"
     yield at_most("the same with set-up: the whole command", after / before, 13, " times", detail)
-    memory = large.process.memory
+    memory = max(run.process.memory for run in large)
     label = f"peak memory at {many:,} cells, all ranks"
     yield at_most(label, memory / many / 1e3, 3, " kB a cell", f"{memory / 1e9:.2f} GB")
 

@@ -51,11 +51,12 @@ class Scaling:
         drag, mobility = self._density * rate, np.zeros(len(h))
         if model.fluid:
             cells = model.fluid_cells
-            speed = np.linalg.norm(forms.w.x.array[forms.spaces.velocity], axis=1)
-            speed = speed[forms.spaces.vector.dofmap.list[cells]].mean(axis=1)
-            viscous = 6 * model.fluid.nominal_viscosity / h[cells]
-            drag[cells] += (model.fluid.density * speed + viscous) / h[cells]
-            mobility[cells] = 6 / (drag[cells] * h[cells] ** 2)
+            u, nodes = forms.w.x.array[forms.spaces.velocity], forms.spaces.vector.dofmap.list
+            speed = np.sqrt(np.einsum("ij,ij->i", u, u)).take(nodes.take(cells, axis=0))
+            speed, size = np.einsum("ij->i", speed) / nodes.shape[1], h[cells]
+            viscous = 6 * model.fluid.nominal_viscosity / size
+            drag[cells] += (model.fluid.density * speed + viscous) / size
+            mobility[cells] = 6 / (drag[cells] * size**2)
         if model.solid:
             cells, solid = model.solid_cells, model.solid
             viscosity = solid.young_modulus * (1 / rate + solid.stiffness_damping) + solid.viscosity
@@ -69,7 +70,7 @@ class Scaling:
         return self._on_nodes(6 * per_cell / self._h**2, self._forms.spaces.vector)
 
     def _on_nodes(self, per_volume: np.ndarray, space: fem.FunctionSpace) -> np.ndarray:
-        nodes = space.dofmap.list[self._cells]
+        nodes = space.dofmap.list[: len(self._cells)]
         mesh = space.mesh
         fraction = {2: 1 / 2, 3: 1 / 6}[mesh.topology.dim] if mesh.ufl_cell().is_simplex else 1
         share = per_volume * self._volume * fraction / nodes.shape[1]

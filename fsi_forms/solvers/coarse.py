@@ -22,8 +22,6 @@ _REDUNDANT = {
     "redundant_pc_type": "lu",
     "redundant_pc_factor_shift_type": "inblocks",
 }
-# The coarse level ages more slowly than the Jacobian: it outlives this many.
-_LIFETIME = 3
 
 
 def needs_coarse_level(system: Linearised, structure: Structure) -> bool:
@@ -90,15 +88,12 @@ class CoarseLevel:
         """Solve by ``solver`` from the next update on; ``single`` is the precision of ``Pᵀ A``."""
         if self._solver:
             self._solver.destroy()
-        self._solver, self._product, self._age = solver, Product(self._image, single), _LIFETIME
+        self._solver, self._product = solver, Product(self._image, single)
 
-    def update(self, drifted: bool) -> None:
-        """Follow a new Jacobian; not every time, if it has only ``drifted`` from the last."""
-        self._age += 1
-        if drifted and self._age < _LIFETIME:
-            return
+    def update(self) -> None:
+        """Follow a new Jacobian."""
         assert self._solver is not None
-        self._age, fine, border = 0, self._fine, self._fine.border
+        fine, border = self._fine, self._fine.border
         # A scale is one over the root of a diagonal entry, and those add up.
         diagonal = fine.scale**-2 @ self._basis
         diagonal[self._empty] = 1

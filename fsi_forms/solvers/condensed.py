@@ -64,7 +64,7 @@ class Multilevel:
         system, plan = self._system, self._plan
         self._product.update()
         if self._coarse:
-            self._coarse.update(drifted)
+            self._coarse.update()
         if ksp.pc.getType() != "python":
             ksp.pc.setType("python")
             ksp.pc.setPythonContext(_Shell(self))

@@ -153,9 +153,11 @@ class Newton:
         return _Reason.CONVERGED_ITERATING
 
     def _forcing(self, needed: float) -> float:
-        """GMRES aims well past the target, as its iterations are cheaper than Newton's, but not
-        much past what the last Newton iteration gained: the Jacobian's age limits that."""
-        return min(0.3, max(0.15 * needed, min(0.3 * self._contraction, 0.1), 1e-4))
+        """GMRES aims not much past what the last Newton iteration gained, which the Jacobian's age
+        limits. But if this may be the last, it aims well past the target: what GMRES leaves is
+        smooth, and spoils the pressure more than its norm says."""
+        aged = np.clip(0.3 * self._contraction, 1e-4, 0.1)
+        return aged if aged > 3 * needed else min(0.3, 0.2 * needed)
 
     def _target(self, snes: PETSc.SNES) -> tuple[float, float]:
         change, rounding = self._system.magnitudes()
