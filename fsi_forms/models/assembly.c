@@ -3,7 +3,8 @@
 
    assembly.py includes the kernel first, and defines its name, KERNEL, and
      NODES, WIDTHS  for each coefficient and then the geometry: nodes a cell, and values a node
-     INPUTS         the sum of their products
+     MAPS           and the first of them whose dofmap is the same
+     INPUTS         the sum of NODES times WIDTHS
      CONSTANTS      how many numbers the form's constants have
      ROWS, BLOCK    nodes a cell and values a node of the test space
      RANK           1 for a vector, 2 for a matrix */
@@ -17,7 +18,7 @@
 #define UNROLLED _Pragma("GCC unroll 256")
 #define APART __attribute__((noinline))
 
-static const int nodes[] = {NODES}, widths[] = {WIDTHS};
+static const int nodes[] = {NODES}, widths[] = {WIDTHS}, maps[] = {MAPS};
 enum { SOURCES = sizeof nodes / sizeof *nodes };
 
 typedef double pair __attribute__((vector_size(16), aligned(8)));
@@ -25,7 +26,7 @@ typedef double quad __attribute__((vector_size(32), aligned(8)));
 /* A value for each cell of a batch. */
 typedef double lanes[LANES];
 
-/* One form. Its facets, if it has any, are sorted; the last constant is a null pointer. */
+/* One form. A cell integral has no facets; the last constant is a null pointer. */
 struct plan {
   intptr_t count;
   const int32_t *cells, *facets, *dofmap;
@@ -36,31 +37,40 @@ struct plan {
   const double *constants[CONSTANTS + 1];
 };
 
-static inline quad join(const double *first, const double *second) {
-  const pair a = *(const pair *)first, b = *(const pair *)second;
-  return (quad){a[0], a[1], b[0], b[1]};
-}
+/* Four of the items of a and b, which have n each. */
+#if defined(__clang__) || __GNUC__ >= 12
+#define PICK(a, b, n, i, j, k, l) __builtin_shufflevector(a, b, i, j, k, l)
+#else
+#define ITEM(a, b, n, i) (i < n ? a[i % n] : b[i % n])
+#define PICK(a, b, n, i, j, k, l) \
+  (quad) { ITEM(a, b, n, i), ITEM(a, b, n, j), ITEM(a, b, n, k), ITEM(a, b, n, l) }
+#endif
 
 /* Turn two neighbouring values at each of four places into the firsts, and the seconds. */
-static inline void transpose(const double *from[4], int offset, double *first, double *second) {
-  const quad even = join(from[0] + offset, from[2] + offset);
-  const quad odd = join(from[1] + offset, from[3] + offset);
-  *(quad *)first = (quad){even[0], odd[0], even[2], odd[2]};
-  *(quad *)second = (quad){even[1], odd[1], even[3], odd[3]};
+static inline void transpose(const double *from[4], int offset, quad *first, quad *second) {
+  pair p[4];
+  for (int l = 0; l < 4; l++) p[l] = *(const pair *)(from[l] + offset);
+  const quad even = PICK(p[0], p[2], 2, 0, 1, 2, 3), odd = PICK(p[1], p[3], 2, 0, 1, 2, 3);
+  *first = PICK(even, odd, 4, 0, 4, 2, 6);
+  *second = PICK(even, odd, 4, 1, 5, 3, 7);
 }
 
-/* Fill four lanes from four cells. */
-APART static void gather(const struct plan *plan, const intptr_t cells[4], int lane, lanes *input) {
-  UNROLLED for (int k = 0; k < SOURCES; k++) {
-    ROLLED for (int a = 0; a < nodes[k]; a++, input += widths[k]) {
+/* Fill four lanes from four cells. No element has more nodes than the geometry. */
+APART static void gather(const struct plan *restrict plan, const intptr_t *restrict cells,
+                         int lane, lanes *restrict inputs) {
+  ROLLED for (int a = 0; a < nodes[SOURCES - 1]; a++) {
+    lanes *source = inputs;
+    UNROLLED for (int k = 0; k < SOURCES; source += nodes[k] * widths[k], k++) {
+      if (a >= nodes[k]) continue;
       const double *p[4];
       UNROLLED for (int l = 0; l < 4; l++) {
-        const intptr_t node = plan->sources[k].dofmap[cells[l] * nodes[k] + a];
+        const intptr_t node = plan->sources[maps[k]].dofmap[cells[l] * nodes[k] + a];
         p[l] = plan->sources[k].values + node * widths[k];
       }
       UNROLLED for (int c = 0; c < widths[k]; c += 2) {
-        if (c + 1 < widths[k]) transpose(p, c, input[c] + lane, input[c + 1] + lane);
-        else *(quad *)(input[c] + lane) = (quad){p[0][c], p[1][c], p[2][c], p[3][c]};
+        quad *row = (quad *)(source[a * widths[k] + c] + lane);
+        if (c + 1 < widths[k]) transpose(p, c, row, row + LANES / 4);
+        else *row = (quad){p[0][c], p[1][c], p[2][c], p[3][c]};
       }
     }
   }
@@ -126,7 +136,8 @@ static void assemble_one(const struct plan *plan, double *into, const int64_t *p
     /* A batch shares one local facet. If it is short, its first cell fills the other lanes. */
     const int32_t *facets = plan->facets ? plan->facets + first : 0, *dofs[LANES];
     used = plan->count - first < LANES ? plan->count - first : LANES;
-    while (facets && facets[used - 1] != facets[0]) used--;
+    for (int lane = 1; facets && lane < used; lane++)
+      if (facets[lane] != facets[0]) used = lane;
     intptr_t cells[LANES];
     for (int lane = 0; lane < LANES; lane++) {
       cells[lane] = plan->cells[first + (lane < used ? lane : 0)];

@@ -9,13 +9,17 @@ import functools
 import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import ufl
 from dolfinx import fem, la
 
 from ..jit import Library, compile_form, generate_kernels
+from ..parallel import total
+from .spaces import nodal
 
 # A larger tensor, or a kernel with more lines, takes too long to compile unrolled.
 _LARGEST_TENSOR, _LONGEST_KERNEL = 256, 8000
@@ -67,34 +71,30 @@ class _Loop:
         self, forms: Sequence[ufl.Form], compiled: fem.Form, source: Path, kernel: str
     ) -> None:
         space, ufcx = forms[0].arguments()[0].ufl_function_space(), compiled.ufcx_form
-        self._test, self._geometry = space.dofmap, space.mesh.geometry
-        self._used = [ufcx.original_coefficient_positions[k] for k in range(ufcx.num_coefficients)]
-        # The plans point into these arrays, which must therefore live as long.
-        self._arrays = [self._arrays_of(form) for form in forms]
-        self._plans = np.array(
-            [
-                [len(arrays[0]), *(0 if a is None else a.ctypes.data for a in arrays)]
-                for arrays in self._arrays
-            ],
-            dtype=np.intp,
-        )
-        dofmaps = [forms[0].coefficients()[k].function_space.dofmap for k in self._used]
-        nodes = [dofmap.list.shape[1] for dofmap in dofmaps] + [self._geometry.dofmaps[0].shape[1]]
-        widths = [dofmap.bs for dofmap in dofmaps] + [3]
+        used = [ufcx.original_coefficient_positions[k] for k in range(ufcx.num_coefficients)]
+        # The C structures point into these arrays, which must therefore live as long.
+        self._data = [_Data.of(form, used) for form in forms]
+        self._plans = np.array([data.plan() for data in self._data], dtype=np.intp)
+        first, comm = self._data[0], space.mesh.comm
+        nodes = [dofmap.shape[1] for dofmap in first.dofmaps]
+        widths = [values.shape[1] for values in first.values]
+        unlike = [[each is not data.dofmaps[-1] for each in data.dofmaps] for data in self._data]
+        differ = total(comm, np.sum(unlike, axis=0))
         macros = {
             "KERNEL": kernel,
             "NODES": ",".join(map(str, nodes)),
             "WIDTHS": ",".join(map(str, widths)),
+            "MAPS": ",".join(str(k if own else len(nodes) - 1) for k, own in enumerate(differ)),
             "INPUTS": np.dot(nodes, widths),
-            "CONSTANTS": sum(constant.value.size for constant in forms[0].constants()),
-            "ROWS": self._test.list.shape[1],
-            "BLOCK": self._test.bs,
+            "CONSTANTS": len(first.numbers),
+            "ROWS": first.rows.shape[1],
+            "BLOCK": space.dofmap.bs,
             "RANK": compiled.rank,
         }
-        library = Library(space.mesh.comm, Path(__file__).with_suffix(".c"), macros, _FLAGS, source)
+        library = Library(comm, Path(__file__).with_suffix(".c"), macros, _FLAGS, source)
         self._assemble = functools.partial(library, "assemble", len(forms), self._plans.ctypes.data)
-        index_map = self._test.index_map
-        self._length = (index_map.size_local + index_map.num_ghosts) * self._test.bs
+        index_map = space.dofmap.index_map
+        self._length = (index_map.size_local + index_map.num_ghosts) * space.dofmap.bs
 
     def add_to_vectors(self, into: np.ndarray) -> None:
         assert into.dtype == float and into.flags.c_contiguous and into.shape[-1] >= self._length
@@ -104,18 +104,42 @@ class _Loop:
     def add_to_matrix(self, into: la.MatrixCSR) -> None:
         self._assemble(0, into.data, into.indptr, into.indices)
 
-    def _arrays_of(self, form: ufl.Form) -> list:
-        """What ``struct plan`` points to, in its order."""
-        functions, rows = [form.coefficients()[k] for k in self._used], self._test.list
-        sources = [(f.function_space.dofmap.list, f.x.array) for f in functions]
+
+@dataclass(frozen=True)
+class _Data:
+    """Views of what one form reads. The last of ``dofmaps`` and ``values`` is the geometry's."""
+
+    cells: np.ndarray
+    facets: np.ndarray | None
+    rows: np.ndarray
+    dofmaps: list[np.ndarray]
+    values: list[np.ndarray]
+    numbers: list[np.ndarray]
+
+    @classmethod
+    def of(cls, form: ufl.Form, used: list[int]) -> Self:
+        """``used`` picks the kernel's coefficients from the form's."""
+        space = form.arguments()[0].ufl_function_space()
+        functions, geometry = [form.coefficients()[k] for k in used], space.mesh.geometry
+        constants = [constant.value.reshape(-1) for constant in form.constants()]
         cells, facets = _entities(form)
-        arrays = [cells, facets, rows]
-        for dofmap, values in [*sources, (self._geometry.dofmaps[0], self._geometry.x)]:
-            # Linear spaces mostly number their nodes alike; one list for all spares the cache.
-            shared = len(cells) > len(rows) / 10 and np.array_equal(dofmap, rows)
-            arrays += [rows if shared else dofmap, values]
-        numbers = [constant.value.reshape(-1) for constant in form.constants()]
-        return [*arrays, *(each[k:] for each in numbers for k in range(len(each))), None]
+        dofmaps = [each.dofmap.list for each in (space, *(f.function_space for f in functions))]
+        corners = geometry.dofmaps[0]
+        if len(cells) < len(corners) / 2:
+            # Scattered rows would each be a miss of the cache.
+            corners, *dofmaps = (each.take(cells, axis=0) for each in (corners, *dofmaps))
+            cells = np.arange(len(cells), dtype=np.int32)
+        # Linear spaces mostly number their nodes as the geometry does; one list then serves all.
+        rows, *dofmaps = (corners if np.array_equal(each, corners) else each for each in dofmaps)
+        values = [*map(nodal, functions), geometry.x]
+        numbers = [constant[k:] for constant in constants for k in range(len(constant))]
+        return cls(cells, facets, rows, [*dofmaps, corners], values, numbers)
+
+    def plan(self) -> list[int]:
+        """The words of ``struct plan``."""
+        sources = itertools.chain(*zip(self.dofmaps, self.values, strict=True))
+        arrays = [self.cells, self.facets, self.rows, *sources, *self.numbers, None]
+        return [len(self.cells), *(0 if each is None else each.ctypes.data for each in arrays)]
 
 
 def _loop_for(forms: Sequence[ufl.Form]) -> _Loop | None:
@@ -144,11 +168,13 @@ def _suits_the_loop(form: ufl.Form) -> bool:
 
 
 def _entities(form: ufl.Form) -> tuple[np.ndarray, np.ndarray | None]:
-    """The cells of the integral, and for one over facets the local facet of each, in order."""
+    """The cells of the integral, and for one over facets the local facet of each."""
     integral = form.integrals()[0]
     entities = dict(integral.subdomain_data())[integral.subdomain_id()]
     if integral.integral_type() == "cell":
         return np.ascontiguousarray(entities, np.int32), None
     sides = entities.reshape(-1, 2)
-    cells, facets = np.array(sides[np.argsort(sides[:, 1], kind="stable")].T, np.int32, order="C")
+    # Batches need runs of one local facet, and the cache needs cells that are near each other.
+    order = np.lexsort((sides[:, 1], np.arange(len(sides)) // 512))
+    cells, facets = np.array(sides[order].T, np.int32, order="C")
     return cells, facets

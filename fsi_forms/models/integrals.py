@@ -91,7 +91,10 @@ class Integrals:
 
     @cached_property
     def _expansion_form(self) -> Assembler:
-        forms, ds = self._forms, self._model.wall(degree=self._forms.degree)
+        forms, ds = (
+            self._forms,
+            self._model.wall(degree=self._forms.degree if self._forms.degree > 2 else 1),
+        )
         return Assembler(terms.flow_rate(self._three[0] * forms.u, forms.n, ds, self._ale))
 
     def _assemble(self, add: Assembler, count: int = 1) -> np.ndarray:

@@ -9,6 +9,7 @@ from ufl.core.expr import Expr
 
 from .. import terms
 from ..jit import compile_form
+from ..parallel import total
 from ..solvers.settings import MUMPS, petsc_options
 from .conditions import Condition, Slip
 from .constraints import Constraints
@@ -45,22 +46,33 @@ class MovingMesh:
             rows = self.stiffness.function_space.dofmap.list[cells, 0]
             self.stiffness.x.array[rows] = 1 / model.domain.cell_sizes(cells)
         self._ksp = PETSc.KSP()
+        self._extended: np.ndarray | None = None
 
     def form(self, d: Expr, e: Expr) -> ufl.Form:
         return terms.mesh_motion(d, e, self._forms.dx, self.stiffness)
 
+    def begin_step(self) -> None:
+        """Make the next `follow` extend the displacement, however little the wall moves."""
+        self._extended = None
+
     def follow(self) -> None:
         """Set the wall's displacement from its velocity, and bring the fluid's mesh along.
 
-        The iterative extension only cuts its error tenfold. Every residual repeats it,
-        so that it converges along with Newton's method.
+        The iterative extension only cuts its error tenfold. It is repeated once the wall has moved
+        again by more than Newton's tolerance allows, so that it converges along with that method.
         """
         forms = self._forms
         assert forms.d is not None
-        d = forms.d.x.array
-        d[self.wall_entries] = self.known + self.gain * forms.w.x.array[self.wall_velocity]
+        d, motion = forms.d.x.array, self.gain * forms.w.x.array[self.wall_velocity]
+        d[self.wall_entries] = self.known + motion
         if forms.model.fluid is None:
             return
+        if self._extended is not None:
+            since = motion - self._extended
+            change, size = total(forms.model.domain.comm, [since @ since, motion @ motion])
+            if change < self._slack**2 * size:
+                return
+        self._extended = motion
         self._d.array_w[:] = d[: self._d.local_size]
         self._rows.mult(self._d, self._r)
         self._ksp.solve(self._r, self._change)
@@ -72,8 +84,10 @@ class MovingMesh:
             for item in (self._ksp, self._rows, self._d, self._r, self._change):
                 item.destroy()
 
-    def prepare_extension(self) -> None:
-        """Set up the solver that `follow` uses."""
+    def prepare_extension(self, tolerance: float) -> None:
+        """Set up the solver that `follow` uses. ``tolerance`` is Newton's."""
+        # The flow hardly depends on how the mesh inside it moves.
+        self._slack = 25 * tolerance
         forms, spaces = self._forms, self._forms.spaces
         comm, space = forms.model.domain.comm, spaces.vector
         matrix = petsc.create_matrix(

@@ -52,7 +52,7 @@ class Stepper:
             solve_prestress(self.forms, self.equations.constraints)
         if self.equations.mesh and model.fluid and plan.condensed:
             with petsc_options(plan.overrides):
-                self.equations.mesh.prepare_extension()
+                self.equations.mesh.prepare_extension(plan.tolerance)
         self.newton = Newton(self.equations, plan)
         self._lumped = model.faces(LumpedOutlet)
         self._rate = 0.0
@@ -128,6 +128,7 @@ class Stepper:
             past = [level.d.take(mesh.wall_entries) for level in levels[:2]]
             mesh.known = weights.explicit(past, last.w[mesh.wall_velocity])
             mesh.gain = weights.theta / weights.rate
+            mesh.begin_step()
         for face, condition in self.model.faces(Pressure).items():
             forms.loads[face].value = value_at(condition.pressure, time)
             forms.old_loads[face].value = value_at(condition.pressure, last.time)

@@ -160,7 +160,10 @@ class Newton:
         return aged if aged > 3 * needed else min(0.3, 0.2 * needed)
 
     def _target(self, snes: PETSc.SNES) -> tuple[float, float]:
-        change, rounding = self._system.magnitudes()
+        # They hold for the whole solve if its first residual is a small part of the change.
+        if len(self._norms) == 1 or self._norms[0] > 0.1 * self._magnitudes[0]:
+            self._magnitudes: tuple[float, float] = self._system.magnitudes()
+        change, rounding = self._magnitudes
         if self._reduction:
             return self._reduction * self._norms[0], rounding
         relative, absolute, _, _ = snes.getTolerances()
