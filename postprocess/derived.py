@@ -65,8 +65,8 @@ class NodalAverage:
         self._sum = (_sum_by_assembly if linear else _sum_by_points)(
             expression, space, domain, cells
         )
-        counts = np.bincount(nodes.ravel(), minlength=len(self._vector.array) // width)
-        counts = self._accumulate(counts.repeat(width))
+        own = np.bincount(nodes.ravel(), minlength=len(self._vector.array) // width)
+        counts = self._accumulate(own.repeat(width))
         #: The nodes that have one of the cells, on this rank or another.
         self.nodes = np.flatnonzero(counts[:, 0])
         self._counts = counts.clip(min=1)

@@ -8,6 +8,7 @@ from ..errors import ModelWarning
 from ..parallel import total
 from .assembly import Assembler
 from .forms import Forms
+from .spaces import zeroed
 
 # A linear wall mistakes a rotation θ for a strain θ²/2. Pressure works on that strain, and can
 # twist a vessel that would stay straight.
@@ -29,8 +30,7 @@ class Distortion:
     def inverted_place(self) -> np.ndarray | None:
         """The middle of a cell that is inside out, if any is. Warns once of a turning wall."""
         model, spaces = self._forms.model, self._forms.spaces
-        self._values[:] = 0
-        self._assemble(self._values)
+        self._assemble(zeroed(self._values))
         values = self._values.reshape(-1, 3)
         sums = values[:, 0].sum(), *(self._in_wall @ values)[1:]
         inverted, turn, volume = total(model.domain.comm, sums)

@@ -16,7 +16,7 @@ from .forms import Forms
 from .moving_mesh import MovingMesh
 from .outlet_coupling import OutletCoupling
 from .scaling import Scaling
-from .spaces import nodal
+from .spaces import nodal, zeroed
 
 
 class Equations:
@@ -53,8 +53,7 @@ class Equations:
     def begin_step(self) -> None:
         """Evaluate ``cell_data`` at the present ``w``."""
         if self._parameters is not None:
-            self.forms.cell_data.x.array[:] = 0
-            self._parameters(self.forms.cell_data.x.array)
+            self._parameters(zeroed(self.forms.cell_data.x.array))
 
     def rescale(self) -> None:
         """Choose the rows' weights for the present step length and flow."""
@@ -110,8 +109,7 @@ class Equations:
         return F[: spaces.owned] * self._free_scale, lumped
 
     def assemble_fluid(self) -> None:
-        self.fluid_residual[:] = 0
-        self._fluid(self.fluid_residual)
+        self._fluid(zeroed(self.fluid_residual))
 
     def linearise(self, ahead: bool = False, accurate: bool = False) -> None:
         if ahead and self.forms.model.fluid:
@@ -123,7 +121,7 @@ class Equations:
             arrays[0][:], arrays[1][:] = present
             return
         self._gain.value = self.mesh.gain if self.mesh else 0
-        self._storage.data[:] = 0
+        zeroed(self._storage.data)
         if self.forms.model.fluid:
             self._fluid_jacobian(self._rough and not accurate)(self._storage)
         self._jacobians(self._storage)

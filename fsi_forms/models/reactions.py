@@ -73,13 +73,13 @@ class Reactions:
         on a coarse one it would pass for friction. Linear elements scatter from node to node,
         so their stress is averaged once over the facets round each node.
         """
-        force = -self._assembled(self._friction)[self.nodes]
+        force = -self._on_wall(self._friction)
         normal, area = self._measure_wall() if self._model.moving else self._current_wall
         stress = force / area if self._spaces.blocked else self._projected(force)
         stress = _tangential(stress, normal)
         if self._spaces.blocked:
             nodal(self._unsmoothed)[self.nodes] = stress
-            stress = self._assembled(self._smoothing)[self.nodes] / self.areas[:, None]
+            stress = self._on_wall(self._smoothing) / self.areas[:, None]
         nodal(result)[self.nodes] = _tangential(stress, normal)
 
     def destroy(self) -> None:
@@ -129,6 +129,9 @@ class Reactions:
             form += stage.weight * ufl.dot(sigma * stage.ale.area(forms.n), self._v) * ds
         return form
 
+    def _on_wall(self, add: Assembler) -> np.ndarray:
+        return self._assembled(add).take(self.nodes, axis=0)
+
     def _assembled(self, add: Assembler, start: np.ndarray | float = 0.0) -> np.ndarray:
         nodal(self._work)[:] = start
         add(self._work.x.array)
@@ -147,7 +150,7 @@ class Reactions:
 
     def _measure_wall(self) -> tuple[np.ndarray, np.ndarray]:
         """The unit normal at each of the wall's nodes, and the node's current area."""
-        normal, area = (self._assembled(form)[self.nodes] for form in self._wall_forms)
+        normal, area = (self._on_wall(form) for form in self._wall_forms)
         if not self._spaces.blocked:
             normal = self._projected(normal)
         length = np.sqrt(np.einsum("ij,ij->i", normal, normal))[:, None]

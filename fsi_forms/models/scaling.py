@@ -7,6 +7,7 @@ and convergence depends neither on the units nor on the mesh's orientation.
 
 import math
 
+import basix
 import numpy as np
 from dolfinx import fem
 
@@ -35,8 +36,9 @@ class Scaling:
         self._forms = forms
         model = forms.model
         self._cells = model.domain.cells()
-        self._volume = model.domain.cell_sizes(self._cells)
-        self._h = self._volume ** (1 / model.domain.dimension) / model.discretisation.degree
+        sizes = model.domain.cell_sizes(self._cells)
+        self._volume = sizes * basix.cell.volume(model.domain.mesh.basix_cell())
+        self._h = sizes ** (1 / model.domain.dimension) / model.discretisation.degree
         self._density = np.zeros(len(self._cells))
         for cells, medium in ((model.fluid_cells, model.fluid), (model.solid_cells, model.solid)):
             self._density[cells] = medium.density if medium else 0
@@ -71,7 +73,5 @@ class Scaling:
 
     def _on_nodes(self, per_volume: np.ndarray, space: fem.FunctionSpace) -> np.ndarray:
         nodes = space.dofmap.list[: len(self._cells)]
-        mesh = space.mesh
-        fraction = {2: 1 / 2, 3: 1 / 6}[mesh.topology.dim] if mesh.ufl_cell().is_simplex else 1
-        share = per_volume * self._volume * fraction / nodes.shape[1]
+        share = per_volume * self._volume / nodes.shape[1]
         return summed(space, nodes.ravel(), np.repeat(share, nodes.shape[1]))

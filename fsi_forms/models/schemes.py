@@ -1,5 +1,6 @@
 """Time schemes, as weights on past levels. They know no physics, and take uneven steps."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -43,7 +44,7 @@ def weights(scheme: str, time: float, times: Sequence[float]) -> Weights:
 def extrapolation(time: float, times: Sequence[float]) -> list[float]:
     """Weights of the polynomial through the levels at ``times``, evaluated at ``time``."""
     return [
-        float(np.prod([(time - other) / (own - other) for other in times if other != own]))
+        math.prod(((time - other) / (own - other) for other in times if other != own), start=1.0)
         for own in times
     ]
 

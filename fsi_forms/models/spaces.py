@@ -107,4 +107,10 @@ def accumulate(vector: la.Vector) -> None:
 
 def nodal(function: fem.Function) -> np.ndarray:
     """A view of a function's values, a row for each node."""
-    return function.x.array.reshape(-1, function.function_space.dofmap.index_map_bs)
+    return function.x.array.reshape(-1, function.x.block_size)
+
+
+def zeroed(values: np.ndarray) -> np.ndarray:
+    """A contiguous array, cleared in place. NumPy clears bytes several times faster than floats."""
+    values.view(np.uint8).fill(0)
+    return values

@@ -1,11 +1,13 @@
 """The coarse level: constants of each kind of unknown on aggregates of nodes."""
 
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from ..jit import Library
 from .blocks import BLOCK_SIZES, Product
 from .border import EliminatingSolver, exact_responses
 from .matrix import Halo
@@ -59,17 +61,13 @@ class CoarseLevel:
         same = np.arange(len(matrix.halo))
         self._image, self._fill_image = matrix.merged(coarse, count, same, matrix.halo)
         self.matrix, self._fill = self._image.merged(same, count, coarse, halo)
-        self._free = matrix.halo.extended(structure.kind >= 0, size)
+        self._free = matrix.halo.extended((structure.kind >= 0).astype(float), size)
+        self._parents = own.astype(np.int32)
         free = np.flatnonzero(structure.kind >= 0)
-        # The coarse unknown of each fine one; those that are prescribed point past the end.
-        self._parents = np.full(len(structure.kind), count * size)
-        self._parents[free] = own[free // size] * size + free % size
-        entries, shape = (
-            (np.ones(len(free)), (free, self._parents[free])),
-            (len(self._parents), count * size),
-        )
-        self._basis = sparse.csr_array(entries, shape)
-        self._empty = np.setdiff1d(np.arange(count * size), self._parents)
+        entries = np.ones(len(free)), (free, own[free // size] * size + free % size)
+        self._basis = sparse.csr_array(entries, (len(structure.kind), count * size))
+        self._empty = np.flatnonzero(self._basis.sum(axis=0) == 0)
+        self._run = Library(self.comm, Path(__file__).with_suffix(".c"), {"SIZE": size})
         self._x, self._r = self.matrix.vector(), self.matrix.vector()
         self._solver: CoarseSolver | None = None
         self.large = self._x.getSize() >= _REDUNDANT_LIMIT
@@ -98,13 +96,12 @@ class CoarseLevel:
         diagonal = fine.scale**-2 @ self._basis
         diagonal[self._empty] = 1
         self.scale = diagonal**-0.5
-        weights = self._prolong(self.scale) / fine.scale
-        self._restriction = (self._basis * weights[:, None]).T.tocsr()
+        self._weights = weights = self._basis @ self.scale / fine.scale
         self._fill_image(weights, self._free)
         self._product.update()
         self._fill(np.ones(len(self.scale)), self._free)
         self.matrix.blocks.reshape(-1)[self.matrix.positions(self._empty, self._empty)] = 1
-        columns = (self._restriction @ border.columns).tocsc()
+        columns = (self._basis.T @ (border.columns * weights[:, None])).tocsc()
         self.border = Border(columns, border.rows @ self._basis, border.diagonal)
         self._solver.update()
 
@@ -115,20 +112,17 @@ class CoarseLevel:
         """
         assert self._solver is not None
         self._product.mult(x, self._r)
-        self._r.array_w[:] = self._restriction @ r.array_r - self._r.array_r
-        if len(lumped):
-            self._r.array_w[:] += self.border.columns @ lumped
+        rest, transfer = self._r.array_w, (len(self._parents), self._parents)
+        rest[:] = self.border.columns @ lumped - rest if len(lumped) else -rest
+        self._run("add_to_parents", *transfer, self._weights, r.array_r, rest)
         self._solver.solve(self._r, self._x)
-        x.array_w[:] += self._prolong(self._x.array_r)
+        self._run("add_from_parents", *transfer, self._free, self._x.array_r, x.array_w)
 
     def destroy(self) -> None:
         for item in (self._solver, self._x, self._r, self._image, self.matrix):
             if item:
                 item.destroy()
         self.matrix.halo.destroy()
-
-    def _prolong(self, values: np.ndarray) -> np.ndarray:
-        return np.append(values, 0).take(self._parents, mode="clip")
 
 
 class Factorised:
