@@ -12,26 +12,28 @@ import pandas as pd
 
 from benchmarks.agreement import against_own
 from benchmarks.bench import RANKS, Bench
+from benchmarks.cases import Case
 from benchmarks.counting import build_counter
+from benchmarks.parts.size import MILLION
 from benchmarks.processes import execute
 from benchmarks.table import Row, reported
 from problems.case.launcher import find_launcher
 
 _MANY_RANKS, _STEPS = 16, 12
-# A stored entry of 8 bytes is read for every two operations. Indices and vectors are left out.
-_BYTES_A_FLOP = 4
+# A stored entry of 4 bytes is read for every two operations. Indices and vectors are left out.
+_BYTES_A_FLOP = 2
 # The assumptions of the projection, which docs/cluster.md explains.
 _PROJECTED_RANKS, _NEIGHBOURS, _LATENCY = 1000, 15, 5e-6
 
 
 def bandwidth(bench: Bench) -> Iterator[Row]:
-    ranks, _ = _instrumented(bench, RANKS, 20, "bandwidth")
+    ranks, _ = _instrumented(bench, bench.cases.rigid(), RANKS, 20, "bandwidth")
     triad = ranks[0]["triad"]
     yield reported(f"memory bandwidth of a triad on {RANKS} ranks", triad / 1e9, " GB/s")
     for label, work, clock in (
-        ("`MatMult`", ["MatMult"], "MatMult"),
-        ("`MatSolve`", ["MatSolve"], "MatSolve"),
-        ("the whole Krylov loop", ["MatMult", "MatSolve"], "KSPSolve"),
+        ("products with matrices", ["BlockMult"], "BlockMult"),
+        ("triangular solves", ["BlockSolve"], "BlockSolve"),
+        ("the whole Krylov loop", ["BlockMult", "BlockSolve"], "KSPSolve"),
     ):
         moved = _BYTES_A_FLOP * sum(rank[event]["flops"] for rank in ranks for event in work)
         rate = moved / max(rank[clock]["seconds"] for rank in ranks)
@@ -39,11 +41,14 @@ def bandwidth(bench: Bench) -> Iterator[Row]:
 
 
 def cluster(bench: Bench) -> Iterator[Row]:
-    case = bench.cases.rigid()
-    bench.warm(case)
+    """On a mesh whose coarse level recurses, as it would on a cluster."""
+    case = bench.cases.carotid(MILLION)
+    bench.warm(bench.cases.rigid())
     few = bench.run(case, RANKS, steps=_STEPS)
-    ranks, history = _instrumented(bench, _MANY_RANKS, _STEPS, "counts")
-    label = f"`{case.name}`, {len(history)} steps: {_MANY_RANKS} ranks against {RANKS}"
+    ranks, history = _instrumented(bench, case, _MANY_RANKS, _STEPS, "counts")
+    label = (
+        f"{few.summary['cells']:,} cells, {len(history)} steps: {_MANY_RANKS} ranks against {RANKS}"
+    )
     yield against_own(label, history, few.history, compliant=False)
     iterations = history["gmres"].sum() / history["newton"].sum()
     detail = f"{few.gmres_per_newton:.1f} on {RANKS}"
@@ -92,10 +97,10 @@ def waiting_time(collectives: float, exchanges: float, messages: float) -> float
 
 
 def _instrumented(
-    bench: Bench, ranks: int, steps: int, instrument: str
+    bench: Bench, case: Case, ranks: int, steps: int, instrument: str
 ) -> tuple[list[dict[str, Any]], pd.DataFrame]:
-    case, folder = bench.cases.rigid(), bench.scratch(instrument)
-    bench.warm(case)
+    folder = bench.scratch(instrument)
+    bench.warm(bench.cases.rigid())
     preload = [f"LD_PRELOAD={build_counter(folder)}"] if instrument == "counts" else []
     words: list[object] = [find_launcher(), "-n", ranks, "env", *preload, sys.executable]
     words += ["-m", "benchmarks.instrumented", case.path, json.dumps(bench.settings(case, steps))]

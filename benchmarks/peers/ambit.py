@@ -24,12 +24,13 @@ SOLVER: Mapping[str, Any] = {
     "iterative_solver": "fgmres",
     "block_precond": "s3x3",
     "precond_fields": [_BLOCK_ILU, {"prec": "amg", "amgtype": "gamg"}, {"prec": "direct"}],
-    "tol_lin_rel": 1e-3,
+    "tol_lin_rel": 1e-4,
     "tol_res": [3, 0.1, 0.1],
     "tol_inc": [1e30, 1e30, 1e30],
 }
-#: Its stabilisation needs a typical speed, here in cm/s.
-STABILISATION: Mapping[str, Any] = {"scheme": "supg_pspg", "vscale": 100, "dscales": [1, 1, 1]}
+#: Its stabilisation needs a typical speed, here in cm/s. The scales are of SUPG, grad-div and PSPG;
+#: at 1, grad-div would be fifty times ours, and act as a resistance.
+STABILISATION: Mapping[str, Any] = {"scheme": "supg_pspg", "vscale": 100, "dscales": [1, 0.02, 1]}
 
 
 def write_input(setup: Setup, folder: Path, solver: Mapping[str, Any] = SOLVER) -> None:

@@ -6,6 +6,8 @@ communication stay PETSc's, in double.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,14 @@ from ..jit import Library
 from .matrix import BlockMatrix
 
 BLOCK_SIZES = (3, 4)
+
+
+@contextmanager
+def _logged(name: str, blocks: np.ndarray) -> Iterator[None]:
+    """An event in PETSc's log, with two operations for each stored number."""
+    with PETSc.Log.Event(name):
+        yield
+        PETSc.Log.logFlops(2 * blocks.size)
 
 
 def _kernels(matrix: BlockMatrix, single: bool) -> Library:
@@ -55,8 +65,8 @@ class Product:
         matrix, own = self._matrix, x.array_r
         ghosts = matrix.halo.fetch(own, matrix.block_size)
         self._run("pack_vector", len(self._x), None, matrix.halo.owned, own, ghosts, self._x)
-        self._run("multiply", matrix.rows, *matrix.pattern, self._blocks, self._x, y.array_w)
-        PETSc.Log.logFlops(2 * matrix.blocks.size)
+        with _logged("BlockMult", self._blocks):
+            self._run("multiply", matrix.rows, *matrix.pattern, self._blocks, self._x, y.array_w)
 
 
 class Factors:
@@ -96,6 +106,6 @@ class Factors:
     ) -> None:
         """Load node k with the item ``sources[k]``; ``x[k]`` is the answer at ``targets[k]``."""
         self._run("pack_vector", len(self._x), sources, len(own), own, ghosts, self._x)
-        self._run("substitute", len(self._x), *self._pattern, self._blocks, self._x)
+        with _logged("BlockSolve", self._blocks):
+            self._run("substitute", len(self._x), *self._pattern, self._blocks, self._x)
         self._run("unpack_vector", len(targets), targets, self._x, x.array_w)
-        PETSc.Log.logFlops(2 * len(self._blocks) * own.shape[1] ** 2)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
@@ -26,9 +27,11 @@ _REDUNDANT = {
 }
 
 
-def needs_coarse_level(system: Linearised, structure: Structure) -> bool:
-    """Not a mesh of a few aggregates, on which a constant pressure may make that level singular."""
-    return system.comm.allreduce(structure.graph.shape[0]) >= 4 * _NODES_PER_AGGREGATE
+def _aggregates(graph: sparse.csr_array, comm: MPI.Intracomm) -> np.ndarray:
+    """A tiny mesh keeps every node: on so few aggregates a constant pressure may meet no force."""
+    if comm.allreduce(graph.shape[0]) < 4 * _NODES_PER_AGGREGATE:
+        return np.arange(graph.shape[0])
+    return partition(graph, graph.shape[0] // _NODES_PER_AGGREGATE)
 
 
 class CoarseSolver(Protocol):
@@ -49,7 +52,7 @@ class CoarseLevel:
     def __init__(self, fine: Linearised, structure: Structure) -> None:
         self._fine, self.comm = fine, fine.comm
         matrix, size = fine.matrix, fine.matrix.block_size
-        aggregate = partition(structure.graph, structure.graph.shape[0] // _NODES_PER_AGGREGATE)
+        aggregate = _aggregates(structure.graph, self.comm)
         stiff = structure.stiff.reshape(-1, size).any(axis=1)
         labels = aggregate[structure.node[::size]].astype(np.int64) * 64
         labels += structure.kind if size == 1 else stiff

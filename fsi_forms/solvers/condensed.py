@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from .blocks import BLOCK_SIZES, Product
 from .border import CondensedOperator, EliminatingSolver, LocalResponses, exact_responses
-from .coarse import CoarseLevel, Factorised, needs_coarse_level
+from .coarse import CoarseLevel, Factorised
 from .settings import Plan
 from .stiff import StiffBlock
 from .subdomains import Subdomains
@@ -32,8 +32,7 @@ class Multilevel:
         self._system = system
         structure = system.structure()
         self.subdomains = Subdomains(system.matrix, structure, plan.subdomains)
-        coarse = plan.coarse and needs_coarse_level(system, structure)
-        self._coarse = CoarseLevel(system, structure) if coarse else None
+        self._coarse = CoarseLevel(system, structure) if plan.coarse else None
         shell = CondensedOperator(system, lambda x, y: self._product.mult(x, y))
         self.operator = PETSc.Mat().createPython(system.matrix.sizes, shell, comm=system.comm)
         self._local_responses = LocalResponses(structure)
@@ -52,6 +51,9 @@ class Multilevel:
         # A stiff wall's soft modes would drown in the rounding of single precision.
         single = isinstance(self._sweep, Sweep) and not plan.direct_wall
         self._product = Product(matrix, single)
+        if self._coarse and not plan.coarse:
+            self._coarse.destroy()
+            self._coarse = None
         if level := self._coarse:
             shrinks = level.comm.allreduce(level.matrix.rows) >= _FEWEST_NODES * level.comm.size
             # Only a flexible Krylov method allows a preconditioner that iterates.

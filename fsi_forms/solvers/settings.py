@@ -105,7 +105,8 @@ class Plan:
     def strengthened(self) -> "Plan | None":
         """A plan with more overlap and a better subdomain solver, if there is one."""
         if self.options["pc_type"] != "asm" or self.options["sub_pc_type"] != "ilu":
-            return None
+            # What is left to blame is a singular coarse level.
+            return replace(self, coarse=False) if self.coarse else None
         if self.direct_wall is None:
             return replace(self, direct_wall=True)
         fill = int(self.options["sub_pc_factor_levels"])

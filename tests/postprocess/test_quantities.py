@@ -135,6 +135,15 @@ def test_rotation_strain_and_stress_of_a_linear_motion(vessel, tmp_path):
     assert results.frame(deformed=True).bounds.z_max == pytest.approx(2 * (1 + strain))
 
 
+def test_principal_stresses_are_lapacks_also_where_they_meet():
+    rng = np.random.default_rng(0)
+    values = np.vstack([rng.normal(size=(50, 3)), [[2, 2, -1], [5, 1, 1], [3, 3, 3], [0, 0, 0]]])
+    turn = np.linalg.qr(rng.normal(size=(len(values), 3, 3))).Q
+    stress = turn * values[:, None] @ turn.mT
+    found = stress_measures(1e5 * stress, 0.3)["principal_stress"]
+    assert abs(found / 1e5 - np.linalg.eigvalsh(stress)[:, ::-1]).max() < 1e-7
+
+
 def test_plane_strain_has_a_third_principal_stress():
     measures = stress_measures(np.array([[[1.0, 3.0], [3.0, 1.0]]]), 0.5)
     assert measures["principal_stress"][0] == pytest.approx([4, 1, -2])

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import fsi_forms as ff
 from fsi_forms.models.failures import StepFailed
 from fsi_forms.models.stepper import Stepper
+from fsi_forms.solvers import coarse
 from meshing import distribute
 from meshing.geometries import tube
 from tests.fsi_forms.vessels import TIGHT, WALL, history, pipe, pulse, rectangle, with_walls
@@ -59,15 +60,27 @@ def test_subdivided_steps_stay_second_order_and_on_the_output_times(monkeypatch)
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.2)
 
 
-def test_a_weak_preconditioner_is_strengthened():
-    solver = ff.Solver(
-        "paper", fill=0, overlap=0, subdomains=4, max_subdivisions=0, petsc={"ksp_max_it": 20}
-    )
+@pytest.mark.parametrize("preset", ["paper", "fast"])
+def test_a_weak_preconditioner_is_strengthened(preset):
+    weak = {"fill": 0, "overlap": 0, "subdomains": 4, "coarse": False}
+    solver = ff.Solver(preset, max_subdivisions=0, petsc={"ksp_max_it": 20}, **weak)
     model = pipe(ff.Inflow(pulse), ff.Pressure(), size=0.125, length=3.0)
     with ff.Simulation(model, 0.01, solver=solver) as simulation:
         simulation.advance()
         assert simulation._stepper.newton.counts["strengthened"] > 0
         assert simulation.flows()["outlet"] == pytest.approx(pulse(0.01), rel=1e-4)
+
+
+def test_a_singular_coarse_level_is_given_up(monkeypatch):
+    """On one aggregate that spans both ends, a constant pressure meets no force."""
+    monkeypatch.setattr(coarse, "_aggregates", lambda graph, _: np.zeros(graph.shape[0], int))
+    ends = {"left": ff.Pressure(2.0, backflow=0), "right": ff.Pressure(1.0)}
+    walls = dict.fromkeys(("top", "bottom"), ff.Slip())
+    model = ff.Model(rectangle(1, 1, (2, 2)), ff.Fluid(1, 1), ends | walls)
+    with ff.Simulation(model, 0.01, solver=TIGHT) as simulation:
+        simulation.run(0.4)
+        assert simulation._stepper.newton.linear._coarse is None
+        assert simulation.flows()["right"] == pytest.approx(0.4)
 
 
 def test_a_newton_limit_is_never_passed_in_silence():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fsi_forms as ff
+from fsi_forms.solvers import coarse
 from tests.fsi_forms import vessels
 from tests.fsi_forms.vessels import WALL, fork, history, pipe, pulse
 
@@ -76,6 +77,32 @@ def test_the_coarse_level_keeps_gmres_flat_as_subdomains_multiply(long_pipe):
     assert effort(ff.Solver(subdomains=32, coarse=False), long_pipe) > 2 * many
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_coarse_level_that_recurses_does_as_well_as_one_that_is_factorised(mpirun, ranks):
+    direct, nested = json.loads(mpirun(ranks, __file__, env={"PYTHONPATH": "."}).stdout)
+    assert (direct["levels"], nested["levels"]) == (2, 3)
+    assert nested["gmres"] <= 1.2 * direct["gmres"]
+    assert_close(nested["history"], direct["history"], 1e-3)
+
+
+def multilevel_run(limit):
+    """With small aggregates, so that a small mesh has room for three levels."""
+    coarse._NODES_PER_AGGREGATE, coarse._REDUNDANT_LIMIT = 10, limit
+    model = pipe(ff.Inflow(pulse), ff.Resistance(500), size=0.15, length=12.0)
+    result = {"levels": 1, "gmres": 0, "history": []}
+    with ff.Simulation(model, 0.01) as simulation:
+        method = simulation._stepper.newton.linear
+        while method and method._coarse:
+            result["levels"] += 1
+            method = getattr(method._coarse._solver, "_method", None)
+        for _ in range(4):
+            result["gmres"] += simulation.advance().gmres
+            result["history"].append(
+                [*simulation.flows().values(), *simulation.pressures().values()]
+            )
+    return result
+
+
 def test_a_stiff_wall_is_factorised_whole_however_many_subdomains_there_are():
     stiff = replace(WALL, young_modulus=2e7, poisson_ratio=0.45)
     model = pipe(ff.Inflow(pulse), ff.Resistance(500), stiff, length=8.0)
@@ -109,3 +136,9 @@ def test_a_misspelt_option_is_reported_and_none_is_left_behind():
     with pytest.warns(ff.ModelWarning, match="option ksp_rtoll$"):
         history(fork(), 0.01, 1, solver=solver)
     assert PETSc.Options().getAll() == before
+
+
+if __name__ == "__main__":
+    runs = [multilevel_run(limit) for limit in (10**6, 400)]
+    if PETSc.COMM_WORLD.rank == 0:
+        print(json.dumps(runs))

@@ -1,0 +1,105 @@
+"""The loop over batches of cells, against DOLFINx's own assembly of the same forms."""
+
+import numpy as np
+import pytest
+import ufl
+
+import fsi_forms as ff
+from fsi_forms.models.assembly import Assembler, _Loop
+from fsi_forms.models.forms import Forms
+from fsi_forms.models.spaces import Spaces
+from tests.fsi_forms.vessels import WALL, fork, rectangle
+
+# isort: split
+from dolfinx import fem
+
+
+def shaken(model):
+    """The model's forms, with arbitrary values in all that a step would set."""
+    forms, rng = Forms(model, Spaces(model, False), False, True), np.random.default_rng(0)
+    forms.rate.value, forms.frequency.value = 150, 100
+    for function in (forms.w, forms.u_base, forms.cell_data, *forms.outlets.values()):
+        function.x.array[:] = rng.uniform(0.1, 1, len(function.x.array))
+    for function in (forms.d, forms.d_base):
+        function.x.array[:] = rng.uniform(-1e-3, 1e-3, len(function.x.array))
+    return forms
+
+
+def batched(*forms):
+    add = Assembler(*forms)
+    assert all(isinstance(part, _Loop) for _, part in add._parts)
+    return add
+
+
+def assert_same(found, expected):
+    assert abs(expected).max() > 0
+    assert abs(found - expected).max() < 1e-12 * abs(expected).max()
+
+
+@pytest.fixture(scope="module")
+def forms():
+    return shaken(fork(WALL))
+
+
+@pytest.mark.parametrize(
+    "pick",
+    [
+        lambda forms: forms.fluid(),
+        lambda forms: forms.wall()[0],
+        lambda forms: forms.cell_parameters(),
+        lambda forms: forms.open_boundaries()[0],
+        lambda forms: forms.outlet_law("outlet_2"),
+    ],
+    ids=["fluid", "wall", "constant in a cell", "facets", "real"],
+)
+def test_a_vector_is_dolfinxs(forms, pick):
+    form = pick(forms)
+    expected = fem.assemble_vector(ff.compile_form(form)).array
+    found = np.ones_like(expected)
+    batched(form)(found)
+    assert_same(found, expected + 1)
+
+
+def test_a_matrix_is_dolfinxs(forms):
+    form = ufl.derivative(forms.fluid(rough=True), forms.w)
+    compiled = ff.compile_form(form)
+    found = fem.create_matrix(compiled)
+    batched(form)(found)
+    assert_same(found.data, fem.assemble_matrix(compiled).data)
+
+
+def test_like_forms_keep_their_own_data_and_rows_and_follow_changes(forms):
+    laws = [forms.outlet_law(face) for face in forms.outlets]
+    add, found = batched(*laws), np.zeros((2, 1))
+    for (offset, impedance), value in zip(forms.relations.values(), (3.0, 7.0), strict=True):
+        offset.value, impedance.value = value, 10 * value
+    add(found)
+    assert_same(found, np.array([fem.assemble_vector(ff.compile_form(law)).array for law in laws]))
+
+
+@pytest.mark.parametrize("count", [0, 1, 8, 13])
+def test_any_number_of_cells_fills_the_batches(count):
+    domain = rectangle(2, 1, (4, 2))
+    space = fem.functionspace(domain.mesh, ("Lagrange", 1))
+    found = np.zeros(space.dofmap.index_map.size_local)
+    batched(ufl.TestFunction(space) * domain.cell_measure(domain.cells()[:count]))(found)
+    assert found.sum() == pytest.approx(count / 8)
+
+
+def test_a_value_that_is_not_a_number_reaches_the_residual():
+    forms = shaken(fork(WALL))
+    node = forms.spaces.vector.dofmap.list[forms.model.fluid_cells[0], 0]
+    forms.w.x.array[forms.spaces.velocity[node, 0]] = np.nan
+    found = np.zeros_like(forms.w.x.array)
+    batched(forms.fluid())(found)
+    assert np.isnan(found).any()
+
+
+def test_a_quadratic_coefficient_is_left_to_dolfinx():
+    domain = rectangle(2, 1, (4, 2))
+    square = fem.Function(fem.functionspace(domain.mesh, ("Lagrange", 2)))
+    square.interpolate(lambda x: x[0] ** 2)
+    space = fem.functionspace(domain.mesh, ("Lagrange", 1))
+    found = np.zeros(space.dofmap.index_map.size_local)
+    Assembler(square * ufl.TestFunction(space) * domain.cell_measure(domain.cells()))(found)
+    assert found.sum() == pytest.approx(8 / 3)
