@@ -156,15 +156,22 @@ def _loop_for(forms: Sequence[ufl.Form]) -> _Loop | None:
 def _suits_the_loop(form: ufl.Form) -> bool:
     """Is it one integral of `Domain`'s, with no element beyond the linear one on a simplex?"""
     mesh, integrals = form.ufl_domain(), form.integrals()
-    elements = [f.ufl_element() for f in (*form.arguments(), *form.coefficients())]
+    spaces = [each.ufl_function_space() for each in (*form.arguments(), *form.coefficients())]
     tensor = np.prod([argument.ufl_element().dim for argument in form.arguments()])
     return bool(
         mesh.is_piecewise_linear_simplex_domain()
-        and all(e.family_name in ("P", "real") and e.embedded_superdegree <= 1 for e in elements)
+        and all(map(_is_linear, spaces))
         and len({(each.integral_type(), each.subdomain_id()) for each in integrals}) == 1
         and isinstance(integrals[0].subdomain_data(), list)
         and tensor <= _LARGEST_TENSOR
     )
+
+
+def _is_linear(space: fem.FunctionSpace) -> bool:
+    """At most linear, and no view of another space, whose values would lie among the other's."""
+    element = space.ufl_element()
+    plain = element.family_name in ("P", "real") and not space.component()
+    return plain and element.embedded_superdegree <= 1
 
 
 def _entities(form: ufl.Form) -> tuple[np.ndarray, np.ndarray | None]:

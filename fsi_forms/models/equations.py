@@ -182,6 +182,7 @@ class Equations:
     def destroy(self) -> None:
         self.matrix.destroy()
         self.matrix.halo.destroy()
+        del self._storage
         if self.mesh:
             self.mesh.destroy()
 

@@ -246,9 +246,10 @@ class Simulation:
 
     def close(self) -> None:
         """Free the solver's memory now. The fields stay; no further step is possible."""
-        self._closed = True
-        self._stepper.destroy()
+        if not self._closed:
+            self._stepper.destroy()
         self._reactions.destroy()
+        self._closed = True
 
     def __enter__(self) -> Self:
         return self

@@ -1,8 +1,8 @@
 """The Krylov loop's two kernels for matrices with point blocks: products and triangular solves.
 
 Both are bound by memory traffic. A Jacobian that is kept over steps is wrong in its third digit,
-so they can store it in single precision, which PETSc cannot mix with double. Vectors, residuals and
-communication stay PETSc's, in double.
+so they can store it in single precision, which PETSc cannot mix with double. Vectors, residuals
+and communication stay PETSc's, in double.
 """
 
 import math
@@ -90,10 +90,8 @@ class Factors:
         self._x = _padded(count, (4,), single)
 
     def factorise(self, own: np.ndarray, ghosts: np.ndarray) -> None:
-        self._run(
-            "pack_blocks", len(self._blocks), self._slots, len(own), own, ghosts, self._blocks
-        )
-        work = np.full(len(self._x), -1, np.int32)
+        count, work = len(self._blocks), np.full(len(self._x), -1, np.int32)
+        self._run("pack_blocks", count, self._slots, len(own), own, ghosts, self._blocks)
         self._run("factorise", len(self._x), *self._pattern, self._blocks, work)
 
     def solve(

@@ -100,6 +100,7 @@ class Multilevel:
         for part in (self._sweep, self._coarse, self._stiff, self.operator):
             if part:
                 part.destroy()
+        del self._sweep, self._coarse, self._product
 
 
 class Condensed(Multilevel):

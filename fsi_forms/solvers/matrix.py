@@ -143,13 +143,14 @@ class BlockMatrix:
         """PETSc's copy, which each call brings up to date. Collective."""
         matrix = self._petsc
         if not matrix:
-            far = np.bincount(
-                self.row_of_blocks()[self.columns >= self.halo.owned], None, self.rows
-            )
+            foreign = self.row_of_blocks()[self.columns >= self.halo.owned]
+            far = np.bincount(foreign, minlength=self.rows)
             counts = [count.astype(PETSc.IntType) for count in (np.diff(self.pointers) - far, far)]
             create = matrix.createAIJ if self.block_size == 1 else matrix.createBAIJ
             create(self.sizes, self.block_size, nnz=counts if self.rows else 0, comm=self.comm)
             matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+            # A rank without rows would not get this by itself, and assembly needs all to agree.
+            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         insert = matrix.setValuesCSR if self.block_size == 1 else matrix.setValuesBlockedCSR
         insert(*self._global_pattern(), self.blocks)
         matrix.assemble()
@@ -163,8 +164,9 @@ class BlockMatrix:
         return PETSc.Mat().createAIJ(sizes, csr=(*self._global_pattern(), numbers), comm=self.comm)
 
     def destroy(self) -> None:
-        """Free PETSc's copy. The halo is its maker's to free."""
+        """Let go of the entries, and of PETSc's copy. The halo is its maker's to free."""
         self._petsc.destroy()
+        del self.blocks, self.columns, self.pattern
 
     def _global_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return self.pointers.astype(PETSc.IntType), self.halo.names()[self.columns]

@@ -94,7 +94,9 @@ class Plan:
 
     @property
     def plain_sweep(self) -> bool:
-        """Is it restricted Schwarz with ILU(0), and with no raw option for PETSc's own?"""
+        """Is it restricted Schwarz with ILU(0), with no raw option that needs PETSc's own?"""
+        if float(self.options["ksp_rtol"]) < 1e-6:  # Beyond single precision.
+            return False
         plain = {"pc_type": "asm", "pc_asm_type": "restrict", "sub_pc_factor_levels": 0}
         return plain.items() <= self.defaults.items() and not self.overridden("pc_", "sub_")
 

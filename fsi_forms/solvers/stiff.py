@@ -30,18 +30,7 @@ class StiffBlock:
         if drifted and self._made and self._age < _LIFETIME:
             return
         self._release()
-        matrix = self._system.matrix
-        numbers = np.full(matrix.sizes[0][0], -1, PETSc.IntType)
-        numbers[self._rows] = np.arange(len(self._rows)) + (
-            matrix.comm.exscan(len(self._rows)) or 0
-        )
-        numbers = matrix.halo.extended(numbers, matrix.block_size)
-        kept = np.flatnonzero(numbers >= 0)
-        local = matrix.scalar_rows(np.arange(len(matrix.halo)), len(matrix.halo))[self._rows][
-            :, kept
-        ]
-        arrays = local.indptr.astype(PETSc.IntType), numbers[kept][local.indices], local.data
-        block = PETSc.Mat().createAIJ(((len(self._rows), None),) * 2, csr=arrays, comm=matrix.comm)
+        block = self._block()
         self._pc = factorise(block, "wall_", MUMPS, self._overrides)
         self._x, self._r = block.createVecs()
         self._made, self._age = [self._pc, self._x, self._r, block], 0
@@ -56,6 +45,16 @@ class StiffBlock:
     def destroy(self) -> None:
         self._release()
         self._product.destroy()
+
+    def _block(self) -> PETSc.Mat:
+        matrix, count = self._system.matrix, len(self._rows)
+        numbers = np.full(matrix.sizes[0][0], -1, PETSc.IntType)
+        numbers[self._rows] = np.arange(count) + (matrix.comm.exscan(count) or 0)
+        numbers = matrix.halo.extended(numbers, matrix.block_size)
+        kept, width = np.flatnonzero(numbers >= 0), len(matrix.halo)
+        local = matrix.scalar_rows(np.arange(width), width)[self._rows][:, kept]
+        arrays = local.indptr.astype(PETSc.IntType), numbers[kept][local.indices], local.data
+        return PETSc.Mat().createAIJ(((count, None), (count, None)), csr=arrays, comm=matrix.comm)
 
     def _release(self) -> None:
         for item in self._made:

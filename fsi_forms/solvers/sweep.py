@@ -31,10 +31,8 @@ class Sweep:
 
     def setUp(self) -> None:
         """Factorise the matrix as it now is."""
-        own = self._matrix.blocks
-        self._factors.factorise(
-            own, self._entries.fetch(own.reshape(-1), self._matrix.block_size**2)
-        )
+        own, size = self._matrix.blocks, self._matrix.block_size
+        self._factors.factorise(own, self._entries.fetch(own.reshape(-1), size**2))
 
     def apply(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
         own, size = r.array_r, self._matrix.block_size

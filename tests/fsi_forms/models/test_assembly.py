@@ -95,6 +95,18 @@ def test_a_value_that_is_not_a_number_reaches_the_residual():
     assert np.isnan(found).any()
 
 
+def test_a_view_of_one_component_is_read_rightly():
+    domain = rectangle(2, 1, (4, 2))
+    position = fem.Function(fem.functionspace(domain.mesh, ("Lagrange", 1, (2,))))
+    position.interpolate(lambda x: x[:2])
+    space = fem.functionspace(domain.mesh, ("Lagrange", 1))
+    found = np.zeros(space.dofmap.index_map.size_local)
+    Assembler(position.sub(1) * ufl.TestFunction(space) * domain.cell_measure(domain.cells()))(
+        found
+    )
+    assert found.sum() == pytest.approx(1)
+
+
 def test_a_quadratic_coefficient_is_left_to_dolfinx():
     domain = rectangle(2, 1, (4, 2))
     square = fem.Function(fem.functionspace(domain.mesh, ("Lagrange", 2)))

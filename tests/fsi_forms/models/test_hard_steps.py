@@ -62,7 +62,7 @@ def test_subdivided_steps_stay_second_order_and_on_the_output_times(monkeypatch)
 
 @pytest.mark.parametrize("preset", ["paper", "fast"])
 def test_a_weak_preconditioner_is_strengthened(preset):
-    weak = {"fill": 0, "overlap": 0, "subdomains": 4, "coarse": False}
+    weak = {"fill": 0, "overlap": 0, "subdomains": 4, "coarse": False, "tolerance": 1e-6}
     solver = ff.Solver(preset, max_subdivisions=0, petsc={"ksp_max_it": 20}, **weak)
     model = pipe(ff.Inflow(pulse), ff.Pressure(), size=0.125, length=3.0)
     with ff.Simulation(model, 0.01, solver=solver) as simulation:
