@@ -76,7 +76,9 @@ class Newton:
             self.outdate()
             reason = self._attempt(self._best)
         while reason < 0:
-            if not (reason == _Reason.DIVERGED_LINEAR_SOLVE and self._strengthen()):
+            # Once Newton's method has strayed, GMRES fails whatever its preconditioner.
+            weak = reason == _Reason.DIVERGED_LINEAR_SOLVE and not self._rises
+            if not (weak and self._strengthen()):
                 if self._careful:
                     break
                 self._careful, self._wary = True, _WARY_SOLVES

@@ -71,6 +71,16 @@ def test_a_weak_preconditioner_is_strengthened(preset):
         assert simulation.flows()["outlet"] == pytest.approx(pulse(0.01), rel=1e-4)
 
 
+def test_gmres_failing_far_from_the_solution_is_not_blamed_on_the_preconditioner():
+    """Full steps from rest to a fast steady flow stray, and ILU breaks down where they lead."""
+    model = pipe(ff.Inflow(20, "flat"), ff.Pressure(), size=0.125, length=3.0)
+    with ff.Simulation(model, None) as simulation:
+        report = simulation.solve_steady()
+        assert report.gmres > 180
+        assert simulation._stepper.newton.counts["strengthened"] == 0
+        assert simulation.flows()["outlet"] == pytest.approx(20)
+
+
 def test_a_singular_coarse_level_is_given_up(monkeypatch):
     """On one aggregate that spans both ends, a constant pressure meets no force."""
     monkeypatch.setattr(coarse, "_aggregates", lambda graph, _: np.zeros(graph.shape[0], int))
