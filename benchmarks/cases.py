@@ -100,7 +100,9 @@ class Cases:
         """One heartbeat in the bifurcation, with edges of ``size`` radii, then refined once."""
         flow = self._waveform("carotid", lambda time: heartbeat(time / _PERIOD))
         tables = self._rigid_tables(flow, _PERIOD / STEPS_A_BEAT, STEPS_A_BEAT)
-        return self._write("carotid", tables, size, lambda h: refined(_bifurcation(h)))
+        case = self._write("carotid", tables, size, lambda h: refined(_bifurcation(h)))
+        # Each size keeps a file of its own, so that two can be run in turns.
+        return Case(case.path.replace(case.path.with_stem(f"carotid_{size:g}")))
 
     def manifold(self, joined: bool) -> Case:
         """A trunk with 50 ends: as many resistances, or if ``joined`` one face with their total."""

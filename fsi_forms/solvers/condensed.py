@@ -15,7 +15,7 @@ from .sweep import Sweep
 from .system import Linearised, System
 
 # A large coarse problem is solved to this share of its residual, in so many iterations at most.
-_INNER_TOLERANCE, _INNER_ITERATIONS = 0.03, 10
+_INNER_TOLERANCE, _INNER_ITERATIONS = 0.1, 10
 # With fewer nodes a rank, its aggregates would leave the problem nearly as large as it is.
 _FEWEST_NODES = 8
 
