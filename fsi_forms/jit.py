@@ -77,8 +77,7 @@ class Library:
 
     def __call__(self, name: str, *arguments: np.ndarray | int | None) -> None:
         """Call a function with contiguous arrays, null pointers and ``intptr_t``s."""
-        words = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
-        getattr(self._functions, name)(*map(ctypes.c_void_p, words))
+        getattr(self._functions, name)(*map(_word, arguments))
 
 
 def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
@@ -86,6 +85,15 @@ def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:
     comm = ufl.domain.extract_domains(expression)[0].ufl_cargo().comm
     with _cache(comm, "expressions") as options:
         return fem.Expression(expression, points, comm=comm, jit_options=options)
+
+
+def _word(argument: np.ndarray | int | None) -> object:
+    if not isinstance(argument, np.ndarray):
+        return ctypes.c_void_p(argument)
+    # A buffer's address is had in a third of the time, but only if it can be written.
+    if argument.size and argument.flags.writeable:
+        return ctypes.byref(ctypes.c_char.from_buffer(argument))
+    return ctypes.c_void_p(argument.ctypes.data)
 
 
 def _build(source: Path, flags: list[str], library: Path) -> None:

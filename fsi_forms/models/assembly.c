@@ -89,13 +89,29 @@ APART __attribute__((flatten)) static void evaluate(lanes *restrict outputs, lan
   }
 }
 
-static inline void add_to_vector(lanes *outputs, int used, const int32_t *dofs[LANES],
-                                 double *restrict into) {
-  for (int lane = 0; lane < used; lane++)
-    for (int a = 0; a < ROWS; a++) {
-      double *node = into + (intptr_t)dofs[lane][a] * BLOCK;
-      for (int i = 0; i < BLOCK; i++) node[i] += outputs[a * BLOCK + i][lane];
+/* Add BLOCK rows of the outputs to a place for each lane in use. */
+static inline void add_rows(lanes *rows, int used, double *places[LANES], int offset) {
+  if (BLOCK == 4 && used == LANES) {
+    const double *from[4] = {rows[0], rows[1], rows[BLOCK - 2], rows[BLOCK - 1]};
+    UNROLLED for (int lane = 0; lane < LANES; lane += 2) {
+      quad first, second;
+      transpose(from, lane, &first, &second);
+      *(quad *)(places[lane] + offset) += first;
+      *(quad *)(places[lane + 1] + offset) += second;
     }
+    return;
+  }
+  ROLLED for (int lane = 0; lane < used; lane++)
+    for (int i = 0; i < BLOCK; i++) places[lane][offset + i] += rows[i][lane];
+}
+
+static inline void add_to_vector(lanes *outputs, int used, const int32_t *dofs[LANES],
+                                 double *into) {
+  ROLLED for (int a = 0; a < ROWS; a++) {
+    double *places[LANES];
+    for (int lane = 0; lane < LANES; lane++) places[lane] = into + (intptr_t)dofs[lane][a] * BLOCK;
+    add_rows(outputs + a * BLOCK, used, places, 0);
+  }
 }
 
 /* Where a row of a matrix stores this column. */
@@ -118,13 +134,10 @@ static inline void add_to_matrix(lanes *outputs, int used, const int32_t *dofs[L
         __builtin_prefetch(blocks[a][b][lane], 1);
         __builtin_prefetch(blocks[a][b][lane] + BLOCK * BLOCK - 1, 1);
       }
-  for (int a = 0; a < ROWS; a++)
-    for (int b = 0; b < ROWS; b++)
-      ROLLED for (int lane = 0; lane < used; lane++)
-        for (int i = 0; i < BLOCK; i++)
-          for (int j = 0; j < BLOCK; j++)
-            blocks[a][b][lane][i * BLOCK + j] +=
-                outputs[(a * BLOCK + i) * SIZE + b * BLOCK + j][lane];
+  ROLLED for (int a = 0; a < ROWS; a++)
+    ROLLED for (int b = 0; b < ROWS; b++)
+      for (int i = 0; i < BLOCK; i++)
+        add_rows(outputs + (a * BLOCK + i) * SIZE + b * BLOCK, used, blocks[a][b], i * BLOCK);
 }
 
 static void assemble_one(const struct plan *plan, double *into, const int64_t *pointers,
