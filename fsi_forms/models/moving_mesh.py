@@ -58,8 +58,8 @@ class MovingMesh:
     def follow(self) -> None:
         """Set the wall's displacement from its velocity, and bring the fluid's mesh along.
 
-        The iterative extension only cuts its error tenfold. It is repeated once the wall has moved
-        again by more than Newton's tolerance allows, so that it converges along with that method.
+        The extension is repeated once the wall has moved again by more than Newton's tolerance
+        allows, so that it converges along with that method.
         """
         forms = self._forms
         assert forms.d is not None
@@ -87,7 +87,7 @@ class MovingMesh:
     def prepare_extension(self, tolerance: float) -> None:
         """Set up the solver that `follow` uses. ``tolerance`` is Newton's."""
         # The flow hardly depends on how the mesh inside it moves.
-        self._slack = 25 * tolerance
+        self._slack = float(np.clip(25 * tolerance, 1e-10, 0.1))
         forms, spaces = self._forms, self._forms.spaces
         comm, space = forms.model.domain.comm, spaces.vector
         matrix = petsc.create_matrix(
@@ -108,7 +108,8 @@ class MovingMesh:
         self._change = self._r.duplicate()
         # Between a vessel's walls the operator is well conditioned; on plane meshes and with
         # quadratic elements it is not, but there a factorisation is cheap beside the flow's.
-        options = {"ksp_type": "cg", "ksp_rtol": 0.1, "pc_type": "bjacobi", "sub_pc_type": "icc"}
+        options = {"ksp_type": "cg", "ksp_rtol": self._slack, "ksp_norm_type": "unpreconditioned"}
+        options |= {"pc_type": "bjacobi", "sub_pc_type": "icc"}
         if forms.model.domain.dimension == 2 or not spaces.blocked:
             options = MUMPS | {"ksp_type": "preonly", "pc_type": "cholesky"}
         self._ksp.create(comm).setOptionsPrefix("mesh_")
