@@ -12,6 +12,7 @@
 #include <stdint.h>
 
 #define LANES 8
+#define AHEAD 48
 #define SIZE (ROWS * BLOCK)
 #define OUTPUTS (RANK == 1 ? SIZE : SIZE * SIZE)
 #define ROLLED _Pragma("GCC unroll 1")
@@ -74,6 +75,18 @@ APART static void gather(const struct plan *restrict plan, const intptr_t *restr
       }
     }
   }
+}
+
+/* Ask for what a later cell reads and writes. Its neighbours share most of those cache lines. */
+static inline void expect(const struct plan *plan, intptr_t cell, const double *vector) {
+  UNROLLED for (int k = 0; k < SOURCES; k++) {
+    const int32_t *dofs = plan->sources[maps[k]].dofmap + cell * nodes[k];
+    if (maps[k] == k) __builtin_prefetch(dofs + 3 * AHEAD * nodes[k]);
+    UNROLLED for (int a = 0; a < nodes[k]; a++)
+      __builtin_prefetch(plan->sources[k].values + (intptr_t)dofs[a] * widths[k]);
+  }
+  UNROLLED for (int a = 0; a < (RANK == 1 ? ROWS : 0); a++)
+    __builtin_prefetch(vector + (intptr_t)plan->dofmap[cell * ROWS + a] * BLOCK, 1);
 }
 
 APART __attribute__((flatten)) static void evaluate(lanes *restrict outputs, lanes *restrict inputs,
@@ -156,7 +169,10 @@ static void assemble_one(const struct plan *plan, double *into, const int64_t *p
       cells[lane] = plan->cells[first + (lane < used ? lane : 0)];
       dofs[lane] = plan->dofmap + cells[lane] * ROWS;
     }
-    for (int lane = 0; lane < LANES; lane += 4) gather(plan, cells + lane, lane, inputs);
+    for (int lane = 0; lane < LANES; lane += 4) {
+      if (first + lane + AHEAD < plan->count) expect(plan, plan->cells[first + lane + AHEAD], into);
+      gather(plan, cells + lane, lane, inputs);
+    }
     evaluate(outputs, inputs, constants, facets ? facets[0] : 0);
     if (RANK == 1) add_to_vector(outputs, used, dofs, into);
     else add_to_matrix(outputs, used, dofs, into, pointers, columns);

@@ -34,9 +34,13 @@ class Integrals:
             )
         }
 
-    def volume(self) -> float:
-        """The lumen's, from its boundary, which has far fewer facets than it has cells."""
-        return float(self._assemble(self._volume_form)[0, 0])
+    def lumen(self) -> tuple[float, float]:
+        """Its volume, and the volume that its wall sweeps in unit time.
+
+        Both come from its boundary, which has far fewer facets than it has cells.
+        """
+        wall, rest = self._assemble(self._boundary_forms, 2)
+        return float(wall[0] + rest[0]), float(wall[1])
 
     def mean_pressure(self) -> float:
         """Over the lumen."""
@@ -47,10 +51,6 @@ class Integrals:
         """The viscous and the subgrid power."""
         viscous, subgrid, _ = self._assemble(self._dissipation_form)[0]
         return float(viscous), float(subgrid)
-
-    def expansion(self) -> float:
-        """The volume that the wall sweeps in unit time."""
-        return float(self._assemble(self._expansion_form)[0, 0])
 
     @cached_property
     def _three(self) -> ufl.Argument:
@@ -69,13 +69,16 @@ class Integrals:
         return Assembler(*integrals)
 
     @cached_property
-    def _volume_form(self) -> Assembler:
-        forms, model = self._forms, self._model
-        facets = np.union1d(model.domain.facets(*model.boundaries), model.interface_facets)
-        sides = model.domain.sides(facets, model.fluid_cells)
-        ds = model.domain.facet_measure(sides, 6 if forms.degree > 2 else 1)
-        x = self._three[0] * self._ale.position(forms.X) / model.domain.dimension
-        return Assembler(terms.flow_rate(x, forms.n, ds, self._ale))
+    def _boundary_forms(self) -> Assembler:
+        forms, model, s = self._forms, self._model, self._three
+        domain, integrals = model.domain, []
+        flux = s[0] * self._ale.position(forms.X) / domain.dimension + s[1] * forms.u
+        rest = np.setdiff1d(domain.facets(*model.boundaries), model.wall_facets)
+        for facets in (model.wall_facets, rest):
+            sides = domain.sides(facets, model.fluid_cells)
+            ds = domain.facet_measure(sides, 6 if forms.degree > 2 else 1)
+            integrals.append(terms.flow_rate(flux, forms.n, ds, self._ale))
+        return Assembler(*integrals)
 
     @cached_property
     def _lumen_form(self) -> Assembler:
@@ -88,14 +91,6 @@ class Integrals:
         own = forms.viscosity(forms.u, self._ale, eddy=False)
         both = s[0] * own + s[1] * forms.density * forms.cell_data[2]
         return Assembler(terms.viscous_dissipation(forms.u, both, forms.dx, self._ale))
-
-    @cached_property
-    def _expansion_form(self) -> Assembler:
-        forms, ds = (
-            self._forms,
-            self._model.wall(degree=self._forms.degree if self._forms.degree > 2 else 1),
-        )
-        return Assembler(terms.flow_rate(self._three[0] * forms.u, forms.n, ds, self._ale))
 
     def _assemble(self, add: Assembler, count: int = 1) -> np.ndarray:
         sums = np.zeros((count, 3))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
@@ -17,7 +17,7 @@ from ..jit import compile_form
 from .assembly import Assembler
 from .conditions import Condition, PrescribedFlow, Slip, Velocity
 from .equations import Equations
-from .spaces import accumulate, nodal
+from .spaces import accumulate, nodal, zeroed
 
 
 class Reactions:
@@ -75,7 +75,7 @@ class Reactions:
         """
         force = -self._on_wall(self._friction)
         normal, area = self._measure_wall() if self._model.moving else self._current_wall
-        stress = force / area if self._spaces.blocked else self._projected(force)
+        stress = self._projected(force) if area is None else force / area
         stress = _tangential(stress, normal)
         if self._spaces.blocked:
             nodal(self._unsmoothed)[self.nodes] = stress
@@ -139,22 +139,33 @@ class Reactions:
         return nodal(self._work)
 
     @cached_property
-    def _current_wall(self) -> tuple[np.ndarray, np.ndarray]:
+    def _current_wall(self) -> tuple[np.ndarray, np.ndarray | None]:
         return self._measure_wall()
 
     @cached_property
-    def _wall_forms(self) -> list[Assembler]:
-        ale, n = self._forms.ale, self._forms.n
-        area = self._v[0] * ale.stretch(n) * self._ds
-        return [Assembler(terms.flow_rate(self._v, n, self._ds, ale)), Assembler(area)]
+    def _wall_form(self) -> Assembler:
+        """Loads the velocity's unknowns with the normal, and the pressure's with the area."""
+        forms, ds = self._forms, self._ds
+        area = forms.q * forms.ale.stretch(forms.n) * ds
+        return Assembler(terms.flow_rate(forms.v, forms.n, ds, forms.ale) + area)
 
-    def _measure_wall(self) -> tuple[np.ndarray, np.ndarray]:
-        """The unit normal at each of the wall's nodes, and the node's current area."""
-        normal, area = (self._on_wall(form) for form in self._wall_forms)
-        if not self._spaces.blocked:
+    @cached_property
+    def _loads(self) -> la.Vector:
+        return fem.Function(self._spaces.mixed).x
+
+    def _measure_wall(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The unit normal at each of the wall's nodes, and for linear elements its current area."""
+        loads, dimension = self._loads.array, self._model.domain.dimension
+        self._wall_form(zeroed(loads))
+        accumulate(self._loads)
+        normal = loads.take(self._spaces.velocity.take(self.nodes, axis=0))
+        area = None
+        if self._spaces.blocked:
+            area = loads.take(self._spaces.velocity[self.nodes, :1] + dimension)
+        else:
             normal = self._projected(normal)
         length = np.sqrt(np.einsum("ij,ij->i", normal, normal))[:, None]
-        return normal / np.where(length > 0, length, 1), area[:, :1]
+        return normal / np.where(length > 0, length, 1), area
 
     def _mass(self, ale: terms.Kinematics) -> PETSc.Mat:
         u, n = ufl.TrialFunction(self._spaces.vector), self._forms.n

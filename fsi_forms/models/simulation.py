@@ -168,11 +168,11 @@ class Simulation:
 
     def volume(self) -> float:
         """Of the lumen."""
-        return self._integrals.volume()
+        return self._lumen()[0]
 
     def expansion(self) -> float:
         """The volume that the wall sweeps outward in unit time: what flows in less what leaves."""
-        return self._integrals.expansion()
+        return self._lumen()[1]
 
     def dissipation(self) -> tuple[float, float]:
         """The power that the viscosity and the subgrid model take from the flow."""
@@ -300,6 +300,7 @@ class Simulation:
         latest, spaces = levels[0], self._spaces
         self._levels, self._inspected = levels, inspected
         self._face_values: dict[str, tuple[float, float]] | None = None
+        self._lumen_values: tuple[float, float] | None = None
         self._stepper.install(latest)
         nodal(self.velocity)[:] = latest.w[spaces.velocity]
         self.pressure.x.array[:] = latest.w[spaces.pressure]
@@ -320,3 +321,8 @@ class Simulation:
         if self._face_values is None:
             self._face_values = self._integrals.faces()
         return self._face_values
+
+    def _lumen(self) -> tuple[float, float]:
+        if self._lumen_values is None:
+            self._lumen_values = self._integrals.lumen()
+        return self._lumen_values
