@@ -25,7 +25,7 @@ from problems.case.problem import Problem, mean_of
 
 # Fitted to the peak resident memory and the result folders of runs.
 _BYTES_A_RANK = 300e6
-_BYTES_AN_UNKNOWN = {"fast": 3.5e3, "paper": 8e3, "direct": 8e3}
+_BYTES_AN_UNKNOWN = {"fast": 2.6e3, "paper": 8e3, "direct": 8e3}
 _FILE_BYTES_AN_UNKNOWN = {"frame": 23, "checkpoint": 37, "mesh": 46}
 
 
