@@ -17,7 +17,7 @@ from postprocess import Recorder
 from problems.case import load_case
 from problems.case.problem import build_problem
 
-_EVENTS = ("BlockMult", "BlockSolve", "KSPSolve")
+_EVENTS = ("BlockMult", "BlockSolve16", "KSPSolve")
 
 
 def triad_bandwidth(comm: MPI.Comm, entries: int = 40_000_000) -> float:

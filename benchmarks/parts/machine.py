@@ -20,8 +20,8 @@ from benchmarks.table import Row, reported
 from problems.case.launcher import find_launcher
 
 _MANY_RANKS, _STEPS = 16, 12
-# A stored entry of 4 bytes is read for every two operations. Indices and vectors are left out.
-_BYTES_A_FLOP = 2
+# A stored entry is read for every two operations. Indices and vectors are left out.
+_BYTES_A_FLOP = {"BlockMult": 2, "BlockSolve16": 1}
 # The assumptions of the projection, which docs/cluster.md explains.
 _PROJECTED_RANKS, _NEIGHBOURS, _LATENCY = 1000, 15, 5e-6
 
@@ -32,10 +32,10 @@ def bandwidth(bench: Bench) -> Iterator[Row]:
     yield reported(f"memory bandwidth of a triad on {RANKS} ranks", triad / 1e9, " GB/s")
     for label, work, clock in (
         ("products with matrices", ["BlockMult"], "BlockMult"),
-        ("triangular solves", ["BlockSolve"], "BlockSolve"),
-        ("the whole Krylov loop", ["BlockMult", "BlockSolve"], "KSPSolve"),
+        ("triangular solves", ["BlockSolve16"], "BlockSolve16"),
+        ("the whole Krylov loop", ["BlockMult", "BlockSolve16"], "KSPSolve"),
     ):
-        moved = _BYTES_A_FLOP * sum(rank[event]["flops"] for rank in ranks for event in work)
+        moved = sum(_BYTES_A_FLOP[event] * rank[event]["flops"] for rank in ranks for event in work)
         rate = moved / max(rank[clock]["seconds"] for rank in ranks)
         yield reported(f"share of it in {label}", 100 * rate / triad, "%", f"{rate / 1e9:.1f} GB/s")
 

@@ -1,11 +1,18 @@
-/* Products and ILU(0) for CSR matrices of SIZE x SIZE blocks, in the precision REAL.
+/* Products and ILU(0) for CSR matrices of SIZE x SIZE blocks, in numbers of so many BITS.
    A block is padded to 4 x 4 and stored by columns, so that each column is one short vector.
    An index below `owned` refers to this rank's array, and any other to the ghosts'. */
 
 #include <math.h>
 #include <stdint.h>
+#include <string.h>
 
 #define EXPORT __attribute__((visibility("default")))
+
+#if BITS < 64
+#define REAL float
+#else
+#define REAL double
+#endif
 
 typedef REAL quad __attribute__((vector_size(4 * sizeof(REAL)), aligned(sizeof(REAL))));
 typedef struct {
@@ -27,12 +34,33 @@ static inline quad times(const block *a, const quad *vector) {
   return (a->column[0] * x[0] + a->column[1] * x[1]) + (a->column[2] * x[2] + a->column[3] * x[3]);
 }
 
-static inline quad row_times(const block *blocks, const int32_t *columns, int start, int end,
-                             const quad *x) {
-  quad sum = {0};
-  for (int k = start; k < end; k++) sum += times(blocks + k, x + columns[k]);
-  return sum;
+/* Factors of 16 bits are found in single precision, and then keep the upper half of each number:
+   the sign, the exponent and 7 bits of the mantissa. Two columns share one vector. */
+#if BITS == 16
+typedef uint32_t words __attribute__((vector_size(16), aligned(4)));
+typedef struct {
+  words pair[2];
+} finished;
+
+static inline finished finish(block a) {
+  words high[4];
+  for (int j = 0; j < 4; j++) high[j] = ((words)a.column[j] + 0x8000) >> 16;
+  return (finished){{high[0] | high[1] << 16, high[2] | high[3] << 16}};
 }
+
+static inline quad finished_times(const finished *a, const quad *x) {
+  const words p = a->pair[0], q = a->pair[1];
+  const uint32_t high = 0xffff0000;
+  return times(&(block){{(quad)(p << 16), (quad)(p & high), (quad)(q << 16), (quad)(q & high)}}, x);
+}
+#else
+typedef block finished;
+#define finish(a) a
+#define finished_times times
+#endif
+
+/* Ask for the entries well before their turn: the processor's prefetcher stops at every page. */
+#define EXPECT(entry, direction) __builtin_prefetch((const char *)(entry) + 3072 * direction)
 
 /* Gauss-Jordan with partial pivoting. A singular block gives numbers that are not finite. */
 static void invert(block *a) {
@@ -94,15 +122,19 @@ EXPORT void multiply(intptr_t rows, const int32_t *pointers, const int32_t *colu
                      const block *blocks, const quad *x, double *y) {
   FLUSH_SUBNORMALS;
   for (intptr_t row = 0; row < rows; row++) {
-    const quad sum = row_times(blocks, columns, pointers[row], pointers[row + 1], x);
+    quad sum = {0};
+    for (int k = pointers[row]; k < pointers[row + 1]; k++) {
+      EXPECT(blocks + k, 1);
+      sum += times(blocks + k, x + columns[k]);
+    }
     for (int i = 0; i < SIZE; i++) y[row * SIZE + i] = sum[i];
   }
   KEEP_SUBNORMALS;
 }
 
 /* The factors are stored as 2 n sorted rows: those of L without its unit diagonal, then those of
-   U. The first block of a row of U is its diagonal, and ends up inverted. `slot` is work space
-   for n numbers, which are -1 before and after. */
+   U. The first block of a row of U is its diagonal, and ends up inverted. The blocks are
+   overwritten by `finished` ones. `slot` is work space for n numbers, -1 before and after. */
 EXPORT void factorise(intptr_t n, const int32_t *pointers, const int32_t *columns, block *blocks,
                       int32_t *slot) {
   FLUSH_SUBNORMALS;
@@ -125,20 +157,33 @@ EXPORT void factorise(intptr_t n, const int32_t *pointers, const int32_t *column
     for (int k = lower[row]; k < lower[row + 1]; k++) slot[columns[k]] = -1;
     for (int k = upper[row]; k < upper[row + 1]; k++) slot[columns[k]] = -1;
   }
+  for (intptr_t k = 0; k < upper[n]; k++) {
+    const finished last = finish(blocks[k]);
+    memcpy((finished *)blocks + k, &last, sizeof last);
+  }
   KEEP_SUBNORMALS;
 }
 
 /* Solve L U x = b in place. Each row takes its latest neighbour last, so as not to wait for it. */
 EXPORT void substitute(intptr_t n, const int32_t *pointers, const int32_t *columns,
-                       const block *blocks, quad *x) {
+                       const finished *blocks, quad *x) {
   FLUSH_SUBNORMALS;
   const int32_t *lower = pointers, *upper = pointers + n;
-  for (intptr_t row = 0; row < n; row++)
-    x[row] -= row_times(blocks, columns, lower[row], lower[row + 1], x);
+  for (intptr_t row = 0; row < n; row++) {
+    quad rest = x[row];
+    for (int k = lower[row]; k < lower[row + 1]; k++) {
+      EXPECT(blocks + k, 1);
+      rest -= finished_times(blocks + k, x + columns[k]);
+    }
+    x[row] = rest;
+  }
   for (intptr_t row = n - 1; row >= 0; row--) {
     quad rest = x[row];
-    for (int k = upper[row + 1] - 1; k > upper[row]; k--) rest -= times(blocks + k, x + columns[k]);
-    x[row] = times(blocks + upper[row], &rest);
+    for (int k = upper[row + 1] - 1; k > upper[row]; k--) {
+      EXPECT(blocks + k, -1);
+      rest -= finished_times(blocks + k, x + columns[k]);
+    }
+    x[row] = finished_times(blocks + upper[row], &rest);
   }
   KEEP_SUBNORMALS;
 }

@@ -1,8 +1,8 @@
 """The Krylov loop's two kernels for matrices with point blocks: products and triangular solves.
 
 Both are bound by memory traffic. A Jacobian that is kept over steps is wrong in its third digit,
-so they can store it in single precision, which PETSc cannot mix with double. Vectors, residuals
-and communication stay PETSc's, in double.
+so they can store it in single precision and its incomplete factors in less, which PETSc cannot
+mix with double. Vectors, residuals and communication stay PETSc's, in double.
 """
 
 import math
@@ -28,8 +28,8 @@ def _logged(name: str, blocks: np.ndarray) -> Iterator[None]:
         PETSc.Log.logFlops(2 * blocks.size)
 
 
-def _kernels(matrix: BlockMatrix, single: bool) -> Library:
-    macros = {"SIZE": matrix.block_size, "REAL": "float" if single else "double"}
+def _kernels(matrix: BlockMatrix, bits: int) -> Library:
+    macros = {"SIZE": matrix.block_size, "BITS": bits}
     return Library(matrix.comm, Path(__file__).with_suffix(".c"), macros)
 
 
@@ -46,7 +46,8 @@ class Product:
 
     def __init__(self, matrix: BlockMatrix, single: bool) -> None:
         self._matrix = matrix
-        self._run = _kernels(matrix, single) if matrix.block_size in BLOCK_SIZES else None
+        bits = 32 if single else 64
+        self._run = _kernels(matrix, bits) if matrix.block_size in BLOCK_SIZES else None
         if self._run:
             self._blocks = _padded(len(matrix.columns), (4, 4), single)
             self._x = _padded(len(matrix.halo), (4,), single)
@@ -73,11 +74,11 @@ class Factors:
     """L and U of a matrix on one rank, on a sorted CSR pattern; what falls outside is dropped.
 
     The pattern's values say which block each entry starts from: one of ``own``, or past their
-    number one of ``ghosts``.
+    number one of ``ghosts``. The factors are stored in numbers of 16, 32 or 64 ``bits``.
     """
 
-    def __init__(self, matrix: BlockMatrix, pattern: sparse.csr_array, single: bool) -> None:
-        self._run, count = _kernels(matrix, single), pattern.shape[0]
+    def __init__(self, matrix: BlockMatrix, pattern: sparse.csr_array, bits: int) -> None:
+        self._run, count = _kernels(matrix, bits), pattern.shape[0]
         lengths = np.diff(pattern.indptr)
         rows = np.repeat(np.arange(count, dtype=np.int32), lengths)
         below = pattern.indices < rows
@@ -86,8 +87,9 @@ class Factors:
         pointers = np.cumsum(np.concatenate([[0], lower, lengths - lower]), dtype=np.int32)
         self._pattern = pointers, pattern.indices[order].astype(np.int32)
         self._slots = pattern.data[order].astype(np.int32)
-        self._blocks = _padded(len(order), (4, 4), single)
-        self._x = _padded(count, (4,), single)
+        self._blocks = _padded(len(order), (4, 4), single=bits < 64)
+        self._x = _padded(count, (4,), single=bits < 64)
+        self._event = f"BlockSolve{bits}"
 
     def factorise(self, own: np.ndarray, ghosts: np.ndarray) -> None:
         count, work = len(self._blocks), np.full(len(self._x), -1, np.int32)
@@ -104,6 +106,6 @@ class Factors:
     ) -> None:
         """Load node k with the item ``sources[k]``; ``x[k]`` is the answer at ``targets[k]``."""
         self._run("pack_vector", len(self._x), sources, len(own), own, ghosts, self._x)
-        with _logged("BlockSolve", self._blocks):
+        with _logged(self._event, self._blocks):
             self._run("substitute", len(self._x), *self._pattern, self._blocks, self._x)
         self._run("unpack_vector", len(targets), targets, self._x, x.array_w)

@@ -13,6 +13,7 @@ from .matrix import BlockMatrix
 from .system import Border, Linearised, Structure
 
 type Solve = Callable[[PETSc.Vec, PETSc.Vec], None]
+type Columns = sparse.csc_array | np.ndarray
 
 # How many solves find all the columns of Z for a local solver.
 _PROBES = 4
@@ -39,12 +40,13 @@ class EliminatingSolver:
     """
 
     def __init__(
-        self, solve: Solve, border: Border, responses: sparse.csc_array, comm: MPI.Intracomm
+        self, solve: Solve, border: Border, responses: Columns, comm: MPI.Intracomm
     ) -> None:
         self._solve, self._border, self._responses, self._comm = solve, border, responses, comm
         if not len(border.diagonal):
             return
-        coupling = total(self._comm, (border.rows @ self._responses).toarray())
+        coupling = border.rows @ responses
+        coupling = total(comm, coupling.toarray() if sparse.issparse(coupling) else coupling)
         schur = linalg.lu_factor(np.diag(border.diagonal) - coupling, check_finite=False)
         self._inverse = linalg.lu_solve(schur, np.eye(len(coupling)), check_finite=False)
 
@@ -59,10 +61,10 @@ class EliminatingSolver:
         return lumped
 
 
-def exact_responses(solve: Solve, border: Border, matrix: BlockMatrix) -> sparse.csc_array:
+def exact_responses(solve: Solve, border: Border, matrix: BlockMatrix) -> np.ndarray:
     """``Z = S B``, by a solve for each column."""
     columns = [_response(solve, matrix, load) for load in border.columns.T.toarray()]
-    return sparse.csc_array(np.reshape(columns, border.rows.shape).T)
+    return np.reshape(columns, border.rows.shape).T
 
 
 class LocalResponses:
@@ -103,9 +105,13 @@ class LocalResponses:
         return owner[node]
 
 
-def _add_columns(x: PETSc.Vec, columns: sparse.csc_array, factors: np.ndarray) -> None:
-    """``x += columns @ factors``, without a pass over the rows that are empty."""
-    np.add.at(x.array_w, columns.indices, columns.data * factors.repeat(np.diff(columns.indptr)))
+def _add_columns(x: PETSc.Vec, columns: Columns, factors: np.ndarray) -> None:
+    """``x += columns @ factors``, without a pass over the empty rows of sparse ones."""
+    values = x.array_w
+    if isinstance(columns, np.ndarray):
+        values += columns @ factors
+    else:
+        np.add.at(values, columns.indices, columns.data * factors.repeat(np.diff(columns.indptr)))
 
 
 def _response(solve: Solve, matrix: BlockMatrix, load: np.ndarray) -> np.ndarray:

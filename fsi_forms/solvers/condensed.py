@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .blocks import BLOCK_SIZES, Product
-from .border import CondensedOperator, EliminatingSolver, LocalResponses, exact_responses
+from .border import Columns, CondensedOperator, EliminatingSolver, LocalResponses, exact_responses
 from .coarse import CoarseLevel, Factorised
 from .settings import Plan
 from .stiff import StiffBlock
@@ -46,9 +46,10 @@ class Multilevel:
         matrix = self._system.matrix
         self._sweep.destroy()
         self._plan, self._sweep = plan, PETSc.PC()
+        # A stiff wall's soft modes would drown in rounding, so beside one all keeps more bits.
         if plan.plain_sweep and matrix.block_size in BLOCK_SIZES:
-            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan))
-        # A stiff wall's soft modes would drown in the rounding of single precision.
+            bits = 32 if plan.direct_wall else 16
+            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan), bits)
         single = isinstance(self._sweep, Sweep) and not plan.direct_wall
         self._product = Product(matrix, single)
         if self._coarse and not plan.coarse:
@@ -78,7 +79,7 @@ class Multilevel:
             self._stiff = self._stiff or StiffBlock(system, self._stiff_rows, plan.overrides)
             self._stiff.update(drifted)
         if plan.options["pc_type"] == "asm":
-            responses = self._local_responses(self._relax, system)
+            responses: Columns = self._local_responses(self._relax, system)
         else:
             responses = exact_responses(self._relax, system.border, system.matrix)
         self._smooth = EliminatingSolver(self._relax, system.border, responses, system.comm)

@@ -24,7 +24,7 @@ class Replicated:
         pattern[place[rows], place[columns]] = np.arange(len(rows))
         self._sources = np.argsort(place).astype(np.int32)
         self._targets = place[halo.start : halo.start + halo.owned].astype(np.int32)
-        self._factors = Factors(matrix, pattern, single=False)
+        self._factors = Factors(matrix, pattern, bits=64)
 
     def setUp(self) -> None:
         blocks = self._gathered(self._matrix.blocks, self._block_counts)

@@ -12,13 +12,13 @@ class Sweep:
     """Restricted additive Schwarz with point-block ILU(0), used like a PETSc ``PC``.
 
     ``grown`` lists the sorted global nodes of each of this rank's subdomains, and ``cores`` those
-    of them that it writes. A node in no core gets zero.
+    of them that it writes. A node in no core gets zero. The factors keep so many ``bits``.
     """
 
     def __init__(
-        self, matrix: BlockMatrix, cores: list[np.ndarray], grown: list[np.ndarray]
+        self, matrix: BlockMatrix, cores: list[np.ndarray], grown: list[np.ndarray], bits: int
     ) -> None:
-        self._matrix, comm = matrix, matrix.comm
+        self._matrix, self._bits, comm = matrix, bits, matrix.comm
         self._nodes, self._sources = Halo.covering(comm, matrix.rows, np.concatenate(grown))
         self._targets, start = np.full(matrix.rows, -1, np.int32), 0
         for core, nodes in zip(cores, grown, strict=True):
@@ -27,7 +27,7 @@ class Sweep:
         pointers, columns, slots = _subdomain_slots(matrix, grown)
         self._entries, slots = Halo.covering(comm, len(matrix.blocks), slots)
         pattern = sparse.csr_array((slots, columns, pointers), shape=(start, start))
-        self._factors = Factors(matrix, pattern, single=True)
+        self._factors = Factors(matrix, pattern, bits)
 
     def setUp(self) -> None:
         """Factorise the matrix as it now is."""
@@ -40,7 +40,9 @@ class Sweep:
         self._factors.solve(own.reshape(-1, size), ghosts, self._sources, self._targets, x)
 
     def view(self, viewer: PETSc.Viewer) -> None:
-        viewer.printfASCII("restricted additive Schwarz, point-block ILU(0) in single precision\n")
+        viewer.printfASCII(
+            f"restricted additive Schwarz, point-block ILU(0) in {self._bits} bits\n"
+        )
 
     def destroy(self) -> None:
         self._nodes.destroy()

@@ -62,9 +62,11 @@ def test_the_sweep_is_petscs_restricted_schwarz(size):
         subdomains = Subdomains(matrix, structure, plan.subdomains)
         with petsc_options(plan.options):
             subdomains.preconditioner(matrix.petsc(), plan).apply(load, expected)
-        sweep = Sweep(matrix, *subdomains.blocks(plan))
-        sweep.setUp()
-        assert difference(matrix, load, sweep.apply, expected) < 1e-5
+        # Rounding to 16 bits changes an entry by up to 2⁻⁸ of itself.
+        for bits, rounding in ((32, 1e-5), (16, 2**-8)):
+            sweep = Sweep(matrix, *subdomains.blocks(plan), bits)
+            sweep.setUp()
+            assert difference(matrix, load, sweep.apply, expected) < rounding
 
 
 @pytest.mark.parametrize("size", SIZES)
