@@ -20,7 +20,7 @@ from problems.case.launcher import find_launcher
 _AMBIT_STEPS = 10
 _CONVERGED_STEPS = 3
 # Our runs are short, so several stand before, between and after the peer's.
-_PEER_RUNS, _RUNS_BETWEEN = 2, 3
+_PEER_RUNS, _RUNS_BETWEEN = 3, 4
 
 
 def rigid(bench: Bench) -> Iterator[Row]:
