@@ -9,7 +9,7 @@ import platform
 import shlex
 import subprocess
 import sysconfig
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -78,6 +78,12 @@ class Library:
     def __call__(self, name: str, *arguments: np.ndarray | int | None) -> None:
         """Call a function with contiguous arrays, null pointers and ``intptr_t``s."""
         getattr(self._functions, name)(*map(_word, arguments))
+
+    def bound(self, name: str, *first: np.ndarray | int | None) -> Callable[..., None]:
+        """The function with its ``first`` arguments given, and converted once for all calls."""
+        function = functools.partial(getattr(self._functions, name), *map(_word, first))
+        # A word does not always keep its array alive.
+        return lambda *rest, _arrays=first: function(*map(_word, rest))
 
 
 def compile_expression(expression: Expr, points: np.ndarray) -> fem.Expression:

@@ -5,7 +5,6 @@ one cell at a time. For linear elements the loop of ``assembly.c`` takes its pla
 coefficients where they are, and runs the same kernel on several cells at once.
 """
 
-import functools
 import itertools
 import re
 from collections.abc import Sequence
@@ -92,7 +91,7 @@ class _Loop:
             "RANK": compiled.rank,
         }
         library = Library(comm, Path(__file__).with_suffix(".c"), macros, _FLAGS, source)
-        self._assemble = functools.partial(library, "assemble", len(forms), self._plans.ctypes.data)
+        self._assemble = library.bound("assemble", len(forms), self._plans)
         index_map = space.dofmap.index_map
         self._length = (index_map.size_local + index_map.num_ghosts) * space.dofmap.bs
 

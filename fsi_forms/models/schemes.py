@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 SCHEMES = ("bdf2", "backward-euler", "trapezoidal")
 
@@ -55,3 +56,10 @@ def combine[T: (float, np.ndarray)](factors: Sequence[float], levels: Sequence[T
     for factor, level in zip(factors[1:], levels[1:], strict=False):
         total += factor * level
     return total
+
+
+def combine_into(out: np.ndarray, factors: Sequence[float], levels: Sequence[np.ndarray]) -> None:
+    """The same in a contiguous array, with one pass over each level."""
+    np.multiply(levels[0].ravel(), factors[0], out=out)
+    for factor, level in zip(factors[1:] if out.size else (), levels[1:], strict=False):
+        daxpy(level.ravel(), out, a=factor)

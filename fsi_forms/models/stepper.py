@@ -55,7 +55,7 @@ class Stepper:
                 self.equations.mesh.prepare_extension(plan.tolerance)
         self.newton = Newton(self.equations, plan)
         self._lumped = model.faces(LumpedOutlet)
-        self._rate = 0.0
+        self._rate, self._base = 0.0, np.zeros_like(self.forms.w.x.array)
         self._prescribed = np.intersect1d(
             np.flatnonzero(self.equations.constraints.held), self.spaces.velocity
         )
@@ -120,10 +120,11 @@ class Stepper:
         forms.time.value, forms.old_time.value, forms.rate.value = time, last.time, weights.rate
         forms.implicit.value = weights.theta
         forms.implicit_continuity.value = weights.theta if len(levels) > 1 else 1
-        nodal(forms.u_base)[:] = weights.base([level.w for level in levels]).take(spaces.velocity)
+        schemes.combine_into(self._base, weights.past, [level.w for level in levels])
+        self._base.take(spaces.velocity, out=nodal(forms.u_base), mode="clip")
         self.equations.previous = last.w
         if forms.d_base is not None:
-            nodal(forms.d_base)[:] = weights.base([level.d for level in levels])
+            schemes.combine_into(forms.d_base.x.array, weights.past, [level.d for level in levels])
         if mesh := self.equations.mesh:
             past = [level.d.take(mesh.wall_entries) for level in levels[:2]]
             mesh.known = weights.explicit(past, last.w[mesh.wall_velocity])
@@ -155,11 +156,11 @@ class Stepper:
         """Put the polynomial through ``levels`` in the forms, and return this rank's unknowns."""
         forms, owned = self.forms, self.spaces.owned
         factors = schemes.extrapolation(time, [level.time for level in levels])
-        forms.w.x.array[:] = schemes.combine(factors, [level.w for level in levels])
+        schemes.combine_into(forms.w.x.array, factors, [level.w for level in levels])
         if self.model.mesh_displacement is not None:
             nodal(forms.d)[:] = self.prescribed_displacement(time)
         elif forms.d is not None:
-            nodal(forms.d)[:] = schemes.combine(factors, [level.d for level in levels])
+            schemes.combine_into(forms.d.x.array, factors, [level.d for level in levels])
         self.equations.constraints.impose(time)
         return forms.w.x.array[:owned].copy()
 

@@ -99,28 +99,29 @@ EXPORT void pack_blocks(intptr_t count, const int32_t *chosen, intptr_t owned, c
 }
 
 /* The same for the nodes of a vector. */
-EXPORT void pack_vector(intptr_t count, const int32_t *chosen, intptr_t owned, const double *own,
+static void pack_vector(intptr_t count, const int32_t *chosen, intptr_t owned, const double *own,
                         const double *ghosts, quad *packed) {
-  FLUSH_SUBNORMALS;
   for (intptr_t k = 0; k < count; k++) {
     const intptr_t index = chosen ? chosen[k] : k;
     const double *from = index < owned ? own + index * SIZE : ghosts + (index - owned) * SIZE;
     packed[k] = (quad){from[0], from[1], from[2], SIZE > 3 ? from[SIZE - 1] : 0};
   }
-  KEEP_SUBNORMALS;
 }
 
 /* Node k of y becomes the chosen one of x, or zero where the choice is negative. */
-EXPORT void unpack_vector(intptr_t count, const int32_t *chosen, const quad *x, double *y) {
+static void unpack_vector(intptr_t count, const int32_t *chosen, const quad *x, double *y) {
   for (intptr_t k = 0; k < count; k++) {
     const quad node = chosen[k] < 0 ? (quad){0} : x[chosen[k]];
     for (int i = 0; i < SIZE; i++) y[k * SIZE + i] = node[i];
   }
 }
 
+/* `x` is work space for `width` nodes. */
 EXPORT void multiply(intptr_t rows, const int32_t *pointers, const int32_t *columns,
-                     const block *blocks, const quad *x, double *y) {
+                     const block *blocks, intptr_t width, quad *x, intptr_t owned,
+                     const double *own, const double *ghosts, double *y) {
   FLUSH_SUBNORMALS;
+  pack_vector(width, 0, owned, own, ghosts, x);
   for (intptr_t row = 0; row < rows; row++) {
     quad sum = {0};
     for (int k = pointers[row]; k < pointers[row + 1]; k++) {
@@ -165,9 +166,8 @@ EXPORT void factorise(intptr_t n, const int32_t *pointers, const int32_t *column
 }
 
 /* Solve L U x = b in place. Each row takes its latest neighbour last, so as not to wait for it. */
-EXPORT void substitute(intptr_t n, const int32_t *pointers, const int32_t *columns,
+static void substitute(intptr_t n, const int32_t *pointers, const int32_t *columns,
                        const finished *blocks, quad *x) {
-  FLUSH_SUBNORMALS;
   const int32_t *lower = pointers, *upper = pointers + n;
   for (intptr_t row = 0; row < n; row++) {
     quad rest = x[row];
@@ -185,5 +185,16 @@ EXPORT void substitute(intptr_t n, const int32_t *pointers, const int32_t *colum
     }
     x[row] = finished_times(blocks + upper[row], &rest);
   }
+}
+
+/* Solve for the load at the `sources`, and return the answer at the `targets`. */
+EXPORT void solve(intptr_t n, const int32_t *pointers, const int32_t *columns,
+                  const finished *blocks, quad *x, const int32_t *sources, intptr_t count,
+                  const int32_t *targets, intptr_t owned, const double *own, const double *ghosts,
+                  double *y) {
+  FLUSH_SUBNORMALS;
+  pack_vector(n, sources, owned, own, ghosts, x);
+  substitute(n, pointers, columns, blocks, x);
+  unpack_vector(count, targets, x, y);
   KEEP_SUBNORMALS;
 }

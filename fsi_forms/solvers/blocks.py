@@ -6,8 +6,7 @@ mix with double. Vectors, residuals and communication stay PETSc's, in double.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +19,17 @@ from .matrix import BlockMatrix
 BLOCK_SIZES = (3, 4)
 
 
-@contextmanager
-def _logged(name: str, blocks: np.ndarray) -> Iterator[None]:
-    """An event in PETSc's log, with two operations for each stored number."""
-    with PETSc.Log.Event(name):
-        yield
-        PETSc.Log.logFlops(2 * blocks.size)
+def _logged(name: str, blocks: np.ndarray, kernel: Callable[..., None]) -> Callable[..., None]:
+    """The kernel as an event in PETSc's log, with two operations for each stored number."""
+    event, operations = PETSc.Log.Event(name), 2 * blocks.size
+
+    def run(*arguments: np.ndarray | int) -> None:
+        event.begin()
+        kernel(*arguments)
+        PETSc.Log.logFlops(operations)
+        event.end()
+
+    return run
 
 
 def _kernels(matrix: BlockMatrix, bits: int) -> Library:
@@ -50,7 +54,9 @@ class Product:
         self._run = _kernels(matrix, bits) if matrix.block_size in BLOCK_SIZES else None
         if self._run:
             self._blocks = _padded(len(matrix.columns), (4, 4), single)
-            self._x = _padded(len(matrix.halo), (4,), single)
+            x = _padded(len(matrix.halo), (4,), single)
+            fixed = matrix.rows, *matrix.pattern, self._blocks, len(x), x, matrix.halo.owned
+            self._multiply = _logged("BlockMult", self._blocks, self._run.bound("multiply", *fixed))
 
     def update(self) -> None:
         if not self._run:
@@ -64,10 +70,7 @@ class Product:
             self._petsc.mult(x, y)
             return
         matrix, own = self._matrix, x.array_r
-        ghosts = matrix.halo.fetch(own, matrix.block_size)
-        self._run("pack_vector", len(self._x), None, matrix.halo.owned, own, ghosts, self._x)
-        with _logged("BlockMult", self._blocks):
-            self._run("multiply", matrix.rows, *matrix.pattern, self._blocks, self._x, y.array_w)
+        self._multiply(own, matrix.halo.fetch(own, matrix.block_size), y.array_w)
 
 
 class Factors:
@@ -75,9 +78,18 @@ class Factors:
 
     The pattern's values say which block each entry starts from: one of ``own``, or past their
     number one of ``ghosts``. The factors are stored in numbers of 16, 32 or 64 ``bits``.
+    A solve likewise loads row k with the node ``sources[k]``, and node k of its answer is that of
+    row ``targets[k]``, or zero if that is negative.
     """
 
-    def __init__(self, matrix: BlockMatrix, pattern: sparse.csr_array, bits: int) -> None:
+    def __init__(
+        self,
+        matrix: BlockMatrix,
+        pattern: sparse.csr_array,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        bits: int,
+    ) -> None:
         self._run, count = _kernels(matrix, bits), pattern.shape[0]
         lengths = np.diff(pattern.indptr)
         rows = np.repeat(np.arange(count, dtype=np.int32), lengths)
@@ -88,24 +100,15 @@ class Factors:
         self._pattern = pointers, pattern.indices[order].astype(np.int32)
         self._slots = pattern.data[order].astype(np.int32)
         self._blocks = _padded(len(order), (4, 4), single=bits < 64)
-        self._x = _padded(count, (4,), single=bits < 64)
-        self._event = f"BlockSolve{bits}"
+        self._count, x = count, _padded(count, (4,), single=bits < 64)
+        fixed = count, *self._pattern, self._blocks, x, sources, len(targets), targets
+        self._solve = _logged(f"BlockSolve{bits}", self._blocks, self._run.bound("solve", *fixed))
 
     def factorise(self, own: np.ndarray, ghosts: np.ndarray) -> None:
-        count, work = len(self._blocks), np.full(len(self._x), -1, np.int32)
+        count, work = len(self._blocks), np.full(self._count, -1, np.int32)
         self._run("pack_blocks", count, self._slots, len(own), own, ghosts, self._blocks)
-        self._run("factorise", len(self._x), *self._pattern, self._blocks, work)
+        self._run("factorise", self._count, *self._pattern, self._blocks, work)
 
-    def solve(
-        self,
-        own: np.ndarray,
-        ghosts: np.ndarray,
-        sources: np.ndarray,
-        targets: np.ndarray,
-        x: PETSc.Vec,
-    ) -> None:
-        """Load node k with the item ``sources[k]``; ``x[k]`` is the answer at ``targets[k]``."""
-        self._run("pack_vector", len(self._x), sources, len(own), own, ghosts, self._x)
-        with _logged(self._event, self._blocks):
-            self._run("substitute", len(self._x), *self._pattern, self._blocks, self._x)
-        self._run("unpack_vector", len(targets), targets, self._x, x.array_w)
+    def solve(self, own: np.ndarray, ghosts: np.ndarray, x: PETSc.Vec) -> None:
+        """``own`` has a row for each node."""
+        self._solve(len(own), own, ghosts, x.array_w)

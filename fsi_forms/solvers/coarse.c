@@ -15,6 +15,8 @@ EXPORT void add_to_parents(intptr_t count, const int32_t *parents, const row *we
 
 EXPORT void add_from_parents(intptr_t count, const int32_t *parents, const row *weights,
                              const row *coarse, row *restrict fine) {
-  for (intptr_t k = 0; k < count; k++)
-    for (int i = 0; i < SIZE; i++) fine[k][i] += weights[k][i] * coarse[parents[k]][i];
+  for (intptr_t k = 0; k < count; k++) {
+    const double *parent = coarse[parents[k]];
+    for (int i = 0; i < SIZE; i++) fine[k][i] += weights[k][i] * parent[i];
+  }
 }

@@ -65,12 +65,14 @@ class CoarseLevel:
         self._image, self._fill_image = matrix.merged(coarse, count, same, matrix.halo)
         self.matrix, self._fill = self._image.merged(same, count, coarse, halo)
         self._free = matrix.halo.extended((structure.kind >= 0).astype(float), size)
-        self._parents = own.astype(np.int32)
         free = np.flatnonzero(structure.kind >= 0)
         entries = np.ones(len(free)), (free, own[free // size] * size + free % size)
         self._basis = sparse.csr_array(entries, (len(structure.kind), count * size))
         self._empty = np.flatnonzero(self._basis.sum(axis=0) == 0)
-        self._run = Library(self.comm, Path(__file__).with_suffix(".c"), {"SIZE": size})
+        library = Library(self.comm, Path(__file__).with_suffix(".c"), {"SIZE": size})
+        transfer = len(own), own.astype(np.int32)
+        self._restrict = library.bound("add_to_parents", *transfer)
+        self._prolong = library.bound("add_from_parents", *transfer, self._free)
         self._x, self._r = self.matrix.vector(), self.matrix.vector()
         self._solver: CoarseSolver | None = None
         self.large = self._x.getSize() >= _REDUNDANT_LIMIT
@@ -115,11 +117,11 @@ class CoarseLevel:
         """
         assert self._solver is not None
         self._product.mult(x, self._r)
-        rest, transfer = self._r.array_w, (len(self._parents), self._parents)
+        rest = self._r.array_w
         rest[:] = self.border.columns @ lumped - rest if len(lumped) else -rest
-        self._run("add_to_parents", *transfer, self._weights, r.array_r, rest)
+        self._restrict(self._weights, r.array_r, rest)
         self._solver.solve(self._r, self._x)
-        self._run("add_from_parents", *transfer, self._free, self._x.array_r, x.array_w)
+        self._prolong(self._x.array_r, x.array_w)
 
     def destroy(self) -> None:
         for item in (self._solver, self._x, self._r, self._image, self.matrix):

@@ -22,9 +22,9 @@ class Replicated:
         # The fill starts from a block of zeros, which follows the matrix's own.
         pattern.data[:] = len(rows)
         pattern[place[rows], place[columns]] = np.arange(len(rows))
-        self._sources = np.argsort(place).astype(np.int32)
-        self._targets = place[halo.start : halo.start + halo.owned].astype(np.int32)
-        self._factors = Factors(matrix, pattern, bits=64)
+        sources = np.argsort(place).astype(np.int32)
+        targets = place[halo.start : halo.start + halo.owned].astype(np.int32)
+        self._factors = Factors(matrix, pattern, sources, targets, bits=64)
 
     def setUp(self) -> None:
         blocks = self._gathered(self._matrix.blocks, self._block_counts)
@@ -32,7 +32,7 @@ class Replicated:
 
     def apply(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
         loads = self._gathered(r.array_r.reshape(-1, self._matrix.block_size), self._row_counts)
-        self._factors.solve(loads, loads, self._sources, self._targets, x)
+        self._factors.solve(loads, loads, x)
 
     def destroy(self) -> None:
         """It holds nothing of PETSc's."""

@@ -19,15 +19,15 @@ class Sweep:
         self, matrix: BlockMatrix, cores: list[np.ndarray], grown: list[np.ndarray], bits: int
     ) -> None:
         self._matrix, self._bits, comm = matrix, bits, matrix.comm
-        self._nodes, self._sources = Halo.covering(comm, matrix.rows, np.concatenate(grown))
-        self._targets, start = np.full(matrix.rows, -1, np.int32), 0
+        self._nodes, sources = Halo.covering(comm, matrix.rows, np.concatenate(grown))
+        targets, start = np.full(matrix.rows, -1, np.int32), 0
         for core, nodes in zip(cores, grown, strict=True):
-            self._targets[core - matrix.halo.start] = start + np.searchsorted(nodes, core)
+            targets[core - matrix.halo.start] = start + np.searchsorted(nodes, core)
             start += len(nodes)
         pointers, columns, slots = _subdomain_slots(matrix, grown)
         self._entries, slots = Halo.covering(comm, len(matrix.blocks), slots)
         pattern = sparse.csr_array((slots, columns, pointers), shape=(start, start))
-        self._factors = Factors(matrix, pattern, bits)
+        self._factors = Factors(matrix, pattern, sources, targets, bits)
 
     def setUp(self) -> None:
         """Factorise the matrix as it now is."""
@@ -37,7 +37,7 @@ class Sweep:
     def apply(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
         own, size = r.array_r, self._matrix.block_size
         ghosts = self._nodes.fetch(own, size)
-        self._factors.solve(own.reshape(-1, size), ghosts, self._sources, self._targets, x)
+        self._factors.solve(own.reshape(-1, size), ghosts, x)
 
     def view(self, viewer: PETSc.Viewer) -> None:
         viewer.printfASCII(
