@@ -1,12 +1,46 @@
 """Errors, work and sums that concern all ranks."""
 
+import fcntl
+import os
+import stat
 import sys
+import termios
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from types import TracebackType
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
+
+# Seconds that an aborting rank waits for the launcher to take its output.
+_PATIENCE = 5.0
+
+
+def abort(status: int) -> None:
+    """End all ranks, once the launcher has read what this one printed.
+
+    MPICH's launcher acts on an abort at once, and drops whatever is still in the ranks' pipes.
+    """
+    try:
+        for stream in (sys.stdout, sys.stderr):
+            # A stream may be closed, or in use by the code that a signal interrupted.
+            with suppress(AttributeError, OSError, RuntimeError, ValueError):
+                stream.flush()
+        deadline = time.monotonic() + _PATIENCE
+        while (_is_unread(1) or _is_unread(2)) and time.monotonic() < deadline:
+            time.sleep(0.005)
+    finally:
+        MPI.COMM_WORLD.Abort(status)
+
+
+def _is_unread(descriptor: int) -> bool:
+    try:
+        is_pipe = stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+        return is_pipe and any(fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)))
+    except OSError:
+        return False
 
 
 def end_all_ranks_on_error() -> None:
@@ -15,15 +49,13 @@ def end_all_ranks_on_error() -> None:
         return
     report = sys.excepthook
 
-    def abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         try:
             report(kind, error, trace)
-            sys.stdout.flush()
-            sys.stderr.flush()
         finally:
-            MPI.COMM_WORLD.Abort(1)
+            abort(1)
 
-    sys.excepthook = abort
+    sys.excepthook = hook
 
 
 def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:

@@ -48,6 +48,8 @@ def _explain(error: Exception) -> tuple[str, int]:
 
 def _end_all(comm: MPI.Comm, message: str, status: int) -> int:
     """Print one message and end every rank, whether all of them failed or only some."""
+    from fsi_forms.parallel import abort
+
     arrival = comm.Ibarrier()
     deadline = time.monotonic() + _PATIENCE
     while not arrival.Test():
@@ -55,8 +57,7 @@ def _end_all(comm: MPI.Comm, message: str, status: int) -> int:
             # Of several failed ranks, the lowest speaks and aborts before the next would.
             time.sleep(0.3 * comm.rank.bit_length())
             print(f"{message} (on rank {comm.rank})", file=sys.stderr, flush=True)
-            time.sleep(0.1)
-            comm.Abort(status)
+            abort(status)
         time.sleep(0.005)
     if comm.rank == 0:
         print(message, file=sys.stderr, flush=True)

@@ -10,6 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from fsi_forms import Simulation
+from fsi_forms.parallel import abort
 from postprocess import Recorder
 from problems.case.progress import Progress
 
@@ -56,7 +57,7 @@ class _Interruption:
         elif number == signal.SIGINT and time.monotonic() > self._received_at + _ECHO_SECONDS:
             if self._comm.size > 1:
                 # Unwinding would enter collective calls that the other ranks are not in.
-                self._comm.Abort(128 + number)
+                abort(128 + number)
             raise KeyboardInterrupt
 
 
