@@ -61,7 +61,6 @@ def branching(
     which obeys Murray's law, and lie 8.5 and 7.5 radii beyond the fork. ``size`` is the length
     of an edge, a quarter of the radius by default and at most the radius. Groups are named as by
     `tube`, with ``wall_outlet_1`` and ``wall_outlet_2``. The wall may be up to 0.3 radii thick.
-    gmsh's surface mesh differs slightly from call to call: write it to a file to keep it.
     """
     check_positive(radius=radius, size=1 if size is None else size, wall_layers=wall_layers)
     edge = 0.25 if size is None else min(size / radius, 1.0)
@@ -111,35 +110,63 @@ def _half_tube(limbs: list[_Limb], index: int, side: int) -> Points:
     return origins + reach * rays
 
 
-def _patches(limbs: list[_Limb]) -> tuple[Points, list[Indices]]:
-    """A fine closed triangulation: six half tubes, and then the three caps."""
+def _patches(limbs: list[_Limb]) -> tuple[Points, list[Indices], list[Indices]]:
+    """A fine closed triangulation: its points, the seams between its patches, and the patches.
+
+    These are six half tubes, and then the three caps.
+    """
     grids = np.array([[_half_tube(limbs, index, side) for side in (1, -1)] for index in range(3)])
     ends = [_in_space(limb.centre(limb.length), 0.0) for limb in limbs]
     nodes = np.arange(grids[..., 0].size).reshape(grids.shape[:-1])
     nodes[:, :, 0, [0, -1]] = nodes[0, 0, 0, [0, -1]]
     nodes[:, 1, :, [0, -1]] = nodes[:, 0, :, [0, -1]]
     nodes[:, 1, 0] = np.roll(nodes[:, 0, 0], 1, axis=0)
-    halves, caps = [], []
+    seams, halves, caps = [], [], []
     for index, (left, right) in enumerate(nodes):
+        seams += [left[0], left[:, 0], left[:, -1], left[-1], right[-1]]
         for grid in (left, right[:, ::-1]):
             quads = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=-1)
             halves.append(quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
         rim = np.concatenate([left[-1, :-1], right[-1, :0:-1]])
         caps.append(np.column_stack([rim, np.roll(rim, -1), np.full_like(rim, nodes.size + index)]))
-    return np.concatenate([grids.reshape(-1, 3), ends]), halves + caps
+    return np.concatenate([grids.reshape(-1, 3), ends]), seams, halves + caps
+
+
+def _add_surfaces(
+    gmsh: ModuleType, points: Points, seams: list[Indices], patches: list[Indices]
+) -> list[int]:
+    """Give gmsh the patches to remesh, with their curves and corners.
+
+    ``createTopology`` would find those too, but in another order on each call, and so another mesh.
+    """
+    model = gmsh.model
+    corners = {}
+    for node in np.unique([seam[[0, -1]] for seam in seams]):
+        corners[node] = model.addDiscreteEntity(0)
+        model.setCoordinates(corners[node], *points[node])
+    curves = [model.addDiscreteEntity(1, -1, [corners[s[0]], corners[s[-1]]]) for s in seams]
+    surfaces = []
+    for triangles in patches:
+        sides = set(map(tuple, triangles[:, SHAPES["triangle"].sides].reshape(-1, 2)))
+        signs = [((s[0], s[1]) in sides) - ((s[1], s[0]) in sides) for s in seams]
+        outline = [sign * curve for sign, curve in zip(signs, curves, strict=True) if sign]
+        surfaces.append(model.addDiscreteEntity(2, -1, outline))
+    used = np.unique(np.concatenate(patches))
+    model.mesh.addNodes(2, surfaces[0], used + 1, points[used].ravel())
+    for node, corner in corners.items():
+        model.mesh.addElementsByType(corner, 15, [], [node + 1])
+    for curve, seam in zip(curves, seams, strict=True):
+        model.mesh.addElementsByType(curve, 1, [], np.repeat(seam, 2)[1:-1] + 1)
+    for surface, triangles in zip(surfaces, patches, strict=True):
+        model.mesh.addElementsByType(surface, 2, [], triangles.ravel() + 1)
+    model.mesh.reclassifyNodes()
+    model.mesh.createGeometry()
+    return surfaces
 
 
 def _fill(gmsh: ModuleType, limbs: list[_Limb], edge: float) -> TaggedMesh:
     model = gmsh.model
-    points, patches = _patches(limbs)
-    surfaces = [model.addDiscreteEntity(2) for _ in patches]
-    used = np.unique(np.concatenate(patches))
-    model.mesh.addNodes(2, surfaces[0], used + 1, points[used].ravel())
-    for surface, triangles in zip(surfaces, patches, strict=True):
-        model.mesh.addElementsByType(surface, 2, [], triangles.ravel() + 1)
-    model.mesh.reclassifyNodes()
-    model.mesh.createTopology()
-    model.mesh.createGeometry()
+    surfaces = _add_surfaces(gmsh, *_patches(limbs))
     volume = model.geo.addVolume([model.geo.addSurfaceLoop(surfaces)])
     model.geo.synchronize()
     model.addPhysicalGroup(3, [volume], 1, "fluid")
@@ -153,6 +180,8 @@ def _fill(gmsh: ModuleType, limbs: list[_Limb], edge: float) -> TaggedMesh:
     )
     # Algorithm 1, MeshAdapt, measures in space; the others leave slivers where patches taper.
     options = {"MeshSizeMax": edge, "Algorithm": 1, "Smoothing": 3, "OptimizeThreshold": 0.45}
+    # Algorithm 10, HXT, also removes slivers that have all four corners on the surface.
+    options["Algorithm3D"] = 10
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     model.mesh.generate(3)

@@ -65,6 +65,19 @@ def test_the_branching_artery(size, thickness):
         assert 30_000 < len(mesh.cells) < 50_000
 
 
+def test_the_branching_artery_is_the_same_on_every_call():
+    first, second = branching(1, 0.5), branching(1, 0.5)
+    assert np.array_equal(first.points, second.points)
+    assert np.array_equal(first.cells, second.cells)
+
+
+def test_the_branching_artery_has_no_sliver_on_its_wall():
+    # At this size gmsh's default algorithm leaves one, of shape 0.16.
+    mesh = branching(1, 0.24 + 0.06 * 10 / 13)
+    grid = pyvista.UnstructuredGrid({10: mesh.cells}, mesh.points)
+    assert grid.cell_quality("shape")["shape"].min() > 0.3
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

@@ -36,7 +36,7 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("données d'entrée")
     tube(0.5, 2.0, 0.25, axial_size=0.5).write(folder / "pipe.msh")
     tube(0.5, 2.0, 0.25, 0.1, 1, axial_size=0.5).write(folder / "elastic.msh")
-    # One result of branching(0.25, 0.2), which gmsh meshes a little differently each time.
+    # A mesh of branching(0.25, 0.2), stored so that it does not change with gmsh's version.
     shutil.copy(Path(__file__).with_name("fork.msh"), folder)
     phase = np.linspace(0, 1, 41)
     rows = np.column_stack([0.8 * phase, 3 + 12 * np.exp(3 * (np.sin(2 * np.pi * phase - 1) - 1))])
