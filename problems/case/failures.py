@@ -11,6 +11,8 @@ from mpi4py import MPI
 
 # Seconds that a rank with an error waits for the others to meet it too.
 _PATIENCE = 4.0
+# Seconds that it leaves another failed rank to end the job, before doing so itself.
+_SPEAKER_SECONDS = 30.0
 
 
 def guarded(command: Callable[[], int]) -> int:
@@ -48,17 +50,33 @@ def _explain(error: Exception) -> tuple[str, int]:
 
 def _end_all(comm: MPI.Comm, message: str, status: int) -> int:
     """Print one message and end every rank, whether all of them failed or only some."""
-    from fsi_forms.parallel import abort
-
     arrival = comm.Ibarrier()
     deadline = time.monotonic() + _PATIENCE
     while not arrival.Test():
         if time.monotonic() > deadline:
-            # Of several failed ranks, the lowest speaks and aborts before the next would.
-            time.sleep(0.3 * comm.rank.bit_length())
+            from fsi_forms.parallel import abort
+
+            if not _is_speaker(comm):
+                time.sleep(_SPEAKER_SECONDS)
             print(f"{message} (on rank {comm.rank})", file=sys.stderr, flush=True)
             abort(status)
         time.sleep(0.005)
     if comm.rank == 0:
         print(message, file=sys.stderr, flush=True)
     return status
+
+
+def _is_speaker(comm: MPI.Comm) -> bool:
+    """Choose one of the ranks that failed: the first to ask, or of several at once the lowest."""
+    if _has_claim(comm, MPI.ANY_SOURCE):
+        return False
+    claims = [comm.Isend(b"", rank) for rank in range(comm.size) if rank != comm.rank]
+    for _ in range(30):
+        MPI.Request.Testall(claims)
+        time.sleep(0.01)
+    return not any(_has_claim(comm, rank) for rank in range(comm.rank))
+
+
+def _has_claim(comm: MPI.Comm, source: int) -> bool:
+    # A probe may take in a message that has arrived, and report it only the next time.
+    return comm.Iprobe(source) or comm.Iprobe(source)

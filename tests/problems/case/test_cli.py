@@ -93,20 +93,22 @@ def test_bad_input_under_a_launcher_gives_one_message(mpirun, inputs):
     assert process.returncode == 2 and process.stderr.count("error:") == 1
 
 
-def test_an_error_on_some_ranks_ends_all_with_one_message(mpirun):
+@pytest.mark.parametrize("delays", [(0, 0), (0.3, 0), (0, 0.3)])
+def test_an_error_on_some_ranks_ends_all_with_one_message(mpirun, delays):
     program = """
 import sys, time
+import fsi_forms
 from mpi4py import MPI
 from problems.case import failures
 failures._PATIENCE = 0.3
-failures._explain = lambda error: (f"error: {error}", 1)
 def command():
     if MPI.COMM_WORLD.rank > 0:
+        time.sleep(float(sys.argv[MPI.COMM_WORLD.rank]))
         raise OSError("the disk is gone")
     MPI.COMM_WORLD.Barrier()
 sys.exit(failures.guarded(command))
 """
-    process = mpirun(3, "-c", program, check=False, timeout=120)
+    process = mpirun(3, "-c", program, *delays, check=False, timeout=120)
     assert process.returncode != 0 and process.stderr.count("the disk is gone") == 1
 
 
