@@ -156,8 +156,8 @@ class Equations:
         graph.setdiag(0)
         graph.eliminate_zeros()
         node, kind = (np.zeros(len(self._held), dtype=np.int32) for _ in range(2))
-        corners = spaces.scalar.dofmap.list
-        node[spaces.pressure[corners]] = cells[:, : corners.shape[1]]
+        pressure = spaces.nodal_pressure()
+        node[pressure[pressure >= 0]] = np.flatnonzero(pressure >= 0)
         # The wall moves quite unlike the fluid beside it, so their velocities differ in kind.
         components = 1 + np.arange(spaces.velocity.shape[1])
         kind[spaces.velocity] = components + 3 * self.constraints.in_wall[:, None]

@@ -153,16 +153,21 @@ class Reactions:
     def _loads(self) -> la.Vector:
         return fem.Function(self._spaces.mixed).x
 
+    @cached_property
+    def _wall_unknowns(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The velocity's and, where every node has one, the pressure's; a row for each node."""
+        spaces = self._spaces
+        pressure = spaces.nodal_pressure()[self.nodes, None] if spaces.blocked else None
+        return spaces.velocity[self.nodes], pressure
+
     def _measure_wall(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The unit normal at each of the wall's nodes, and for linear elements its current area."""
-        loads, dimension = self._loads.array, self._model.domain.dimension
+        loads, (velocity, pressure) = self._loads.array, self._wall_unknowns
         self._wall_form(zeroed(loads))
         accumulate(self._loads)
-        normal = loads.take(self._spaces.velocity.take(self.nodes, axis=0))
-        area = None
-        if self._spaces.blocked:
-            area = loads.take(self._spaces.velocity[self.nodes, :1] + dimension)
-        else:
+        normal = loads.take(velocity)
+        area = None if pressure is None else loads.take(pressure)
+        if area is None:
             normal = self._projected(normal)
         length = np.sqrt(np.einsum("ij,ij->i", normal, normal))[:, None]
         return normal / np.where(length > 0, length, 1), area

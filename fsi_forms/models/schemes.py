@@ -21,13 +21,13 @@ class Weights:
     past: tuple[float, ...]
     theta: float = 1.0
 
-    def base[T: (float, np.ndarray)](self, levels: Sequence[T]) -> T:
-        """``Σ past[k] yₖ``."""
-        return combine(self.past, levels)
+    def base(self, levels: Sequence[float]) -> float:
+        """``Σ past[k] yₖ``, for a single number."""
+        return math.sumprod(self.past, levels[: len(self.past)])
 
-    def explicit[T: (float, np.ndarray)](self, levels: Sequence[T], slope: T) -> T:
+    def explicit(self, levels: Sequence[np.ndarray], slope: np.ndarray) -> np.ndarray:
         """The known part of ``y = known + θ f / rate``, where ``slope`` is ``f₀``."""
-        return self.base(levels) + (1 - self.theta) / self.rate * slope
+        return combine(self.past, levels) + (1 - self.theta) / self.rate * slope
 
 
 def weights(scheme: str, time: float, times: Sequence[float]) -> Weights:
@@ -50,16 +50,12 @@ def extrapolation(time: float, times: Sequence[float]) -> list[float]:
     ]
 
 
-def combine[T: (float, np.ndarray)](factors: Sequence[float], levels: Sequence[T]) -> T:
-    """``Σ factors[k] levels[k]``, over as many levels as there are factors."""
-    total = factors[0] * levels[0]
-    for factor, level in zip(factors[1:], levels[1:], strict=False):
-        total += factor * level
-    return total
-
-
-def combine_into(out: np.ndarray, factors: Sequence[float], levels: Sequence[np.ndarray]) -> None:
-    """The same in a contiguous array, with one pass over each level."""
-    np.multiply(levels[0].ravel(), factors[0], out=out)
+def combine(
+    factors: Sequence[float], levels: Sequence[np.ndarray], out: np.ndarray | None = None
+) -> np.ndarray:
+    """``Σ factors[k] levels[k]`` as a flat array, over as many levels as there are factors."""
+    out = np.multiply(levels[0].ravel(), factors[0], out=out)
+    # BLAS makes one pass over each level, but refuses a rank's empty share.
     for factor, level in zip(factors[1:] if out.size else (), levels[1:], strict=False):
         daxpy(level.ravel(), out, a=factor)
+    return out

@@ -58,6 +58,12 @@ class Spaces:
             w[self.displacement] = d
         return w
 
+    def nodal_pressure(self) -> np.ndarray:
+        """The pressure's unknown at each node of ``vector``, or -1 at a node that has none."""
+        corners, positions = self.scalar.dofmap.list, np.full(len(self.points), -1, dtype=np.intp)
+        positions[self.vector.dofmap.list[:, : corners.shape[1]]] = self.pressure[corners]
+        return positions
+
     def nodes_on(self, facets: np.ndarray) -> np.ndarray:
         """Whether each node of ``vector`` lies on a facet that any rank lists."""
         layout = self.vector.dofmap.dof_layout

@@ -65,10 +65,9 @@ class Stepper:
         """The level at ``time``, or `StepFailed`."""
         weights = schemes.weights(self._scheme, time, [level.time for level in levels])
         self._prepare(levels, time, weights)
+        known = weights.explicit([level.outlets[:, 1] for level in levels], levels[0].outlets[:, 2])
         for index, (face, (offset, impedance)) in enumerate(self.forms.relations.items()):
-            stored = [level.outlets[index, 1] for level in levels]
-            known = weights.explicit(stored, levels[0].outlets[index, 2])
-            scheme = Discretised(weights.rate / weights.theta, known)
+            scheme = Discretised(weights.rate / weights.theta, known[index])
             offset.value, impedance.value = self._lumped[face].relation(scheme)
         self._extrapolate(levels[:2], time)
         self.equations.begin_step()
@@ -120,11 +119,11 @@ class Stepper:
         forms.time.value, forms.old_time.value, forms.rate.value = time, last.time, weights.rate
         forms.implicit.value = weights.theta
         forms.implicit_continuity.value = weights.theta if len(levels) > 1 else 1
-        schemes.combine_into(self._base, weights.past, [level.w for level in levels])
+        schemes.combine(weights.past, [level.w for level in levels], out=self._base)
         self._base.take(spaces.velocity, out=nodal(forms.u_base), mode="clip")
         self.equations.previous = last.w
         if forms.d_base is not None:
-            schemes.combine_into(forms.d_base.x.array, weights.past, [level.d for level in levels])
+            schemes.combine(weights.past, [level.d for level in levels], out=forms.d_base.x.array)
         if mesh := self.equations.mesh:
             past = [level.d.take(mesh.wall_entries) for level in levels[:2]]
             mesh.known = weights.explicit(past, last.w[mesh.wall_velocity])
@@ -156,11 +155,11 @@ class Stepper:
         """Put the polynomial through ``levels`` in the forms, and return this rank's unknowns."""
         forms, owned = self.forms, self.spaces.owned
         factors = schemes.extrapolation(time, [level.time for level in levels])
-        schemes.combine_into(forms.w.x.array, factors, [level.w for level in levels])
+        schemes.combine(factors, [level.w for level in levels], out=forms.w.x.array)
         if self.model.mesh_displacement is not None:
             nodal(forms.d)[:] = self.prescribed_displacement(time)
         elif forms.d is not None:
-            schemes.combine_into(forms.d.x.array, factors, [level.d for level in levels])
+            schemes.combine(factors, [level.d for level in levels], out=forms.d.x.array)
         self.equations.constraints.impose(time)
         return forms.w.x.array[:owned].copy()
 

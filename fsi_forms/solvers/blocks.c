@@ -55,7 +55,6 @@ static inline quad finished_times(const finished *a, const quad *x) {
 }
 #else
 typedef block finished;
-#define finish(a) a
 #define finished_times times
 #endif
 
@@ -158,10 +157,12 @@ EXPORT void factorise(intptr_t n, const int32_t *pointers, const int32_t *column
     for (int k = lower[row]; k < lower[row + 1]; k++) slot[columns[k]] = -1;
     for (int k = upper[row]; k < upper[row + 1]; k++) slot[columns[k]] = -1;
   }
+#if BITS == 16
   for (intptr_t k = 0; k < upper[n]; k++) {
     const finished last = finish(blocks[k]);
     memcpy((finished *)blocks + k, &last, sizeof last);
   }
+#endif
   KEEP_SUBNORMALS;
 }
 

@@ -37,24 +37,23 @@ def _kernels(matrix: BlockMatrix, bits: int) -> Library:
     return Library(matrix.comm, Path(__file__).with_suffix(".c"), macros)
 
 
-def _padded(count: int, shape: tuple[int, ...], single: bool) -> np.ndarray:
+def _padded(count: int, shape: tuple[int, ...], bits: int) -> np.ndarray:
     """Room for so many blocks or nodes, starting on a cache line so that none straddles two."""
     size = count * math.prod(shape)
-    room = np.full(size + 16, 0, np.float32 if single else np.float64)
+    room = np.full(size + 16, 0, np.float32 if bits < 64 else np.float64)
     start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size].reshape(count, *shape)
 
 
 class Product:
-    """``y = A x``, with the values that ``A`` had at the last `update`."""
+    """``y = A x``, with the values that ``A`` had at the last `update`, in 32 or 64 ``bits``."""
 
-    def __init__(self, matrix: BlockMatrix, single: bool) -> None:
+    def __init__(self, matrix: BlockMatrix, bits: int) -> None:
         self._matrix = matrix
-        bits = 32 if single else 64
         self._run = _kernels(matrix, bits) if matrix.block_size in BLOCK_SIZES else None
         if self._run:
-            self._blocks = _padded(len(matrix.columns), (4, 4), single)
-            x = _padded(len(matrix.halo), (4,), single)
+            self._blocks = _padded(len(matrix.columns), (4, 4), bits)
+            x = _padded(len(matrix.halo), (4,), bits)
             fixed = matrix.rows, *matrix.pattern, self._blocks, len(x), x, matrix.halo.owned
             self._multiply = _logged("BlockMult", self._blocks, self._run.bound("multiply", *fixed))
 
@@ -99,8 +98,8 @@ class Factors:
         pointers = np.cumsum(np.concatenate([[0], lower, lengths - lower]), dtype=np.int32)
         self._pattern = pointers, pattern.indices[order].astype(np.int32)
         self._slots = pattern.data[order].astype(np.int32)
-        self._blocks = _padded(len(order), (4, 4), single=bits < 64)
-        self._count, x = count, _padded(count, (4,), single=bits < 64)
+        self._blocks = _padded(len(order), (4, 4), bits)
+        self._count, x = count, _padded(count, (4,), bits)
         fixed = count, *self._pattern, self._blocks, x, sources, len(targets), targets
         self._solve = _logged(f"BlockSolve{bits}", self._blocks, self._run.bound("solve", *fixed))
 

@@ -87,11 +87,11 @@ class CoarseLevel:
         kind[self._empty] = -1
         return Structure(graph, node, kind, self._stiff[node], np.zeros(count, bool))
 
-    def adopt(self, solver: CoarseSolver, single: bool) -> None:
-        """Solve by ``solver`` from the next update on; ``single`` is the precision of ``Pᵀ A``."""
+    def adopt(self, solver: CoarseSolver, bits: int) -> None:
+        """Solve by ``solver`` from the next update on; ``Pᵀ A`` is kept in so many ``bits``."""
         if self._solver:
             self._solver.destroy()
-        self._solver, self._product = solver, Product(self._image, single)
+        self._solver, self._product = solver, Product(self._image, bits)
 
     def update(self) -> None:
         """Follow a new Jacobian."""

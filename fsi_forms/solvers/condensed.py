@@ -48,10 +48,12 @@ class Multilevel:
         self._plan, self._sweep = plan, PETSc.PC()
         # A stiff wall's soft modes would drown in rounding, so beside one all keeps more bits.
         if plan.plain_sweep and matrix.block_size in BLOCK_SIZES:
-            bits = 32 if plan.direct_wall else 16
-            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan), bits)
+            self._sweep = Sweep(
+                matrix, *self.subdomains.blocks(plan), bits=32 if plan.direct_wall else 16
+            )
         single = isinstance(self._sweep, Sweep) and not plan.direct_wall
-        self._product = Product(matrix, single)
+        bits = 32 if single else 64
+        self._product = Product(matrix, bits)
         if self._coarse and not plan.coarse:
             self._coarse.destroy()
             self._coarse = None
@@ -60,7 +62,7 @@ class Multilevel:
             # Only a flexible Krylov method allows a preconditioner that iterates.
             iterate = level.large and shrinks and single and plan.options["ksp_type"] == "fgmres"
             iterate &= not plan.overridden("coarse_")
-            level.adopt(_Iterated(level, plan) if iterate else Factorised(level, plan), single)
+            level.adopt(_Iterated(level, plan) if iterate else Factorised(level, plan), bits)
 
     def update(self, ksp: PETSc.KSP, drifted: bool) -> None:
         """Follow a new Jacobian, which may only have ``drifted`` from the last."""

@@ -44,8 +44,8 @@ def difference(matrix, load, apply, expected):
 @pytest.mark.parametrize("size", SIZES)
 def test_the_product_is_petscs(size):
     matrix, load = random_matrix(size)
-    for single, rounding in ((True, 1e-6), (False, 1e-14)):
-        product = Product(matrix, single)
+    for bits, rounding in ((32, 1e-6), (64, 1e-14)):
+        product = Product(matrix, bits)
         product.update()
         assert difference(matrix, load, product.mult, matrix.petsc() @ load) < rounding
 
