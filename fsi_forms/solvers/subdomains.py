@@ -1,5 +1,7 @@
 """Overlapping subdomains for the Schwarz preconditioner."""
 
+import ctypes
+
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
@@ -25,6 +27,9 @@ def partition(graph: sparse.csr_array, parts: int) -> np.ndarray:
     partitioner.setAdjacency(matrix)
     with petsc_options({"mat_partitioning_nparts": min(parts, size)}):
         partitioner.setFromOptions()
+    # Scotch's random numbers run on from call to call, and PETSc has no option to restart them.
+    if restart := getattr(ctypes.CDLL(PETSc.__file__), "SCOTCH_randomReset", None):
+        restart()
     partitioner.apply(result)
     pieces = np.unique(result.indices, return_inverse=True)[1]
     for item in (result, partitioner, matrix):
