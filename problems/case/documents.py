@@ -1,5 +1,6 @@
 """TOML as people type it, and ``--set KEY=VALUE``."""
 
+import copy
 import re
 import tomllib
 from pathlib import Path
@@ -97,4 +98,5 @@ def assign(document: dict[str, Any], key: str, value: Any) -> None:
     if value is None:
         table.pop(parts[-1], None)
     else:
-        table[parts[-1]] = value
+        # A later key may be set inside this value, which is the caller's.
+        table[parts[-1]] = copy.deepcopy(value)

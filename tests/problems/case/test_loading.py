@@ -142,6 +142,12 @@ def test_settings(load):
         parse_setting("time.end")
 
 
+def test_a_setting_does_not_leak_into_the_next_case(load):
+    blood = {"fluid": {"density": 1.0, "viscosity": 0.03}}
+    assert load(settings=blood | {"fluid.density": 2.0}).fluid.density == 2.0
+    assert load(settings=blood).fluid.density == 1.0
+
+
 def test_no_value_is_run_as_code(load, tmp_path):
     code = f"__import__('pathlib').Path('{tmp_path}/ran').touch()"
     for key in ("fluid.density", "mesh.unit", "boundaries.entrée.flow"):

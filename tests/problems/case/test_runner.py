@@ -128,6 +128,7 @@ def test_tuning_allows_for_the_vessel_and_is_not_repeated_on_resuming(run, tmp_p
     assert json.dumps(again["notes"]) == json.dumps(tuned["notes"])
 
 
+@pytest.mark.filterwarnings("ignore:.*too far for the linear law")
 def test_tuning_allows_for_a_compliant_wall(run, elastic):
     settings = elastic | {"boundaries.outlet*": TUNED, "solid.prestress": "80 mmHg"}
     settings |= {"time.step": 0.025, "time.cycles": 1, "time.initial": "periodic"}
