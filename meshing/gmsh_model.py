@@ -10,6 +10,10 @@ from meshing.draft import Draft, gmsh_block, node_positions
 from meshing.mending import mend
 from meshing.tagged import TaggedMesh
 
+# gmsh's numbers for elements, and for its algorithms.
+POINT, LINE, TRIANGLE, TETRAHEDRON = 15, 1, 2, 4
+MESH_ADAPT, FRONTAL, HXT = 1, 6, 10
+
 
 @contextmanager
 def gmsh_session(threads: int = 1) -> Iterator[ModuleType]:

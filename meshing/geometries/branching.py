@@ -14,7 +14,7 @@ import numpy as np
 from fsi_forms import InputError
 from meshing.connectivity import Indices, Points, split_into_simplices
 from meshing.draft import Block, Draft
-from meshing.gmsh_model import from_gmsh, gmsh_session
+from meshing.gmsh_model import HXT, LINE, MESH_ADAPT, POINT, TRIANGLE, from_gmsh, gmsh_session
 from meshing.limits import check_count, check_positive
 from meshing.mending import mend
 from meshing.shapes import SHAPES
@@ -154,11 +154,11 @@ def _add_surfaces(
     used = np.unique(np.concatenate(patches))
     model.mesh.addNodes(2, surfaces[0], used + 1, points[used].ravel())
     for node, corner in corners.items():
-        model.mesh.addElementsByType(corner, 15, [], [node + 1])
+        model.mesh.addElementsByType(corner, POINT, [], [node + 1])
     for curve, seam in zip(curves, seams, strict=True):
-        model.mesh.addElementsByType(curve, 1, [], np.repeat(seam, 2)[1:-1] + 1)
+        model.mesh.addElementsByType(curve, LINE, [], np.repeat(seam, 2)[1:-1] + 1)
     for surface, triangles in zip(surfaces, patches, strict=True):
-        model.mesh.addElementsByType(surface, 2, [], triangles.ravel() + 1)
+        model.mesh.addElementsByType(surface, TRIANGLE, [], triangles.ravel() + 1)
     model.mesh.reclassifyNodes()
     model.mesh.createGeometry()
     return surfaces
@@ -178,10 +178,10 @@ def _fill(gmsh: ModuleType, limbs: list[_Limb], edge: float) -> TaggedMesh:
     model.mesh.setSizeCallback(
         lambda _, __, x, y, z, ___: min(0.3 + 0.6 * dist((x, y, z), at) for at in crotch)
     )
-    # Algorithm 1, MeshAdapt, measures in space; the others leave slivers where patches taper.
-    options = {"MeshSizeMax": edge, "Algorithm": 1, "Smoothing": 3, "OptimizeThreshold": 0.45}
-    # Algorithm 10, HXT, also removes slivers that have all four corners on the surface.
-    options["Algorithm3D"] = 10
+    # MeshAdapt measures in space; the others leave slivers where patches taper.
+    options = {"MeshSizeMax": edge, "Algorithm": MESH_ADAPT, "Smoothing": 3}
+    # HXT also removes slivers that have all four corners on the surface.
+    options |= {"Algorithm3D": HXT, "OptimizeThreshold": 0.45}
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     model.mesh.generate(3)

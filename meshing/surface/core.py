@@ -5,12 +5,9 @@ from types import ModuleType
 import numpy as np
 
 from fsi_forms import InputError
-from meshing.gmsh_model import gmsh_session
+from meshing.gmsh_model import FRONTAL, HXT, TETRAHEDRON, TRIANGLE, gmsh_session
 from meshing.surface.ends import End, rims
 from meshing.surface.triangles import Array, Surface, normalised, place
-
-TRIANGLE, TETRAHEDRON = 2, 4
-FRONTAL, HXT = 6, 10
 
 
 def filled_core(wall: Surface, ends: list[End]) -> tuple[Array, Array, list[Array]]:
