@@ -23,7 +23,7 @@ class Weights:
 
     def base(self, levels: Sequence[float]) -> float:
         """``Σ past[k] yₖ``, for a single number."""
-        return math.sumprod(self.past, levels[: len(self.past)])
+        return combine(self.past, levels).item()
 
     def explicit(self, levels: Sequence[np.ndarray], slope: np.ndarray) -> np.ndarray:
         """The known part of ``y = known + θ f / rate``, where ``slope`` is ``f₀``."""
@@ -51,11 +51,11 @@ def extrapolation(time: float, times: Sequence[float]) -> list[float]:
 
 
 def combine(
-    factors: Sequence[float], levels: Sequence[np.ndarray], out: np.ndarray | None = None
+    factors: Sequence[float], levels: Sequence[np.ndarray | float], out: np.ndarray | None = None
 ) -> np.ndarray:
     """``Σ factors[k] levels[k]`` as a flat array, over as many levels as there are factors."""
-    out = np.multiply(levels[0].ravel(), factors[0], out=out)
+    out = np.multiply(np.ravel(levels[0]), factors[0], out=out)
     # BLAS makes one pass over each level, but refuses a rank's empty share.
     for factor, level in zip(factors[1:] if out.size else (), levels[1:], strict=False):
-        daxpy(level.ravel(), out, a=factor)
+        daxpy(np.ravel(level), out, a=factor)
     return out
