@@ -14,6 +14,12 @@ from problems.case.launcher import ON_TERMINAL
 _SECONDS_BETWEEN_LINES = 10.0
 
 
+def _in_notebook() -> bool:
+    """Whether a Jupyter kernel runs this process; a script may import one and start none."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 class Console:
     """Prints on rank 0, unless asked to be quiet."""
 
@@ -34,7 +40,7 @@ class Progress:
         self._started, self._printed = time.monotonic(), -float("inf")
         self._bar: tqdm[Any] | None = None
         columns = os.environ.get(ON_TERMINAL)
-        if console.speaks and (columns or sys.stderr.isatty() or "ipykernel" in sys.modules):
+        if console.speaks and (columns or sys.stderr.isatty() or _in_notebook()):
             self._bar = tqdm(
                 desc=label,
                 initial=done,
