@@ -8,6 +8,7 @@ import numpy as np
 
 from meshing.draft import Draft, gmsh_block, node_positions
 from meshing.mending import mend
+from meshing.signal_handlers import signal_handlers_kept
 from meshing.tagged import TaggedMesh
 
 # gmsh's numbers for elements, and for its algorithms.
@@ -26,7 +27,8 @@ def gmsh_session(threads: int = 1) -> Iterator[ModuleType]:
 
     if gmsh.isInitialized():
         raise RuntimeError("gmsh is already in use: call gmsh.finalize() first")
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    with signal_handlers_kept():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
         gmsh.option.setNumber("General.NumThreads", threads)

@@ -1,15 +1,11 @@
 """New, even triangles on the wall: MMG changes the connectivity, relaxation the shapes."""
 
-import ctypes
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import mmgpy
 import numpy as np
 from scipy.spatial import KDTree
 
 from fsi_forms import InputError
+from meshing.signal_handlers import signal_handlers_kept
 from meshing.surface.ends import End, rims
 from meshing.surface.locator import Locator
 from meshing.surface.triangles import Array, Surface, components, dot, lengths, normalised
@@ -110,7 +106,7 @@ def _adapted(wall: Surface, creases: Array, size: Array) -> tuple[Surface, Array
     mesh.set_field("metric", size[:, None].copy())
     try:
         # A wide Hausdorff distance leaves the size to the radius, and none of it to noise.
-        with _signal_handlers_kept():
+        with signal_handlers_kept():
             mesh.remesh(
                 hmin=0.8 * size.min(), hmax=1.5 * size.max(), hausd=size.max(), angle=0, verbose=-1
             )
@@ -119,24 +115,6 @@ def _adapted(wall: Surface, creases: Array, size: Array) -> tuple[Surface, Array
     edges, marks = mesh.get_edges_with_refs()
     result = Surface(mesh.get_vertices(), mesh.get_triangles().astype(np.int64))
     return result, edges[marks == 1].reshape(-1, 2)
-
-
-@contextmanager
-def _signal_handlers_kept() -> Iterator[None]:
-    """MMG takes over Ctrl-C and SIGTERM for good, and a later run needs them to checkpoint.
-
-    Python's ``signal`` module could not put back handlers that MPI or PETSc installed.
-    """
-    sigaction = ctypes.CDLL(None).sigaction
-    names = ("SIGABRT", "SIGFPE", "SIGILL", "SIGINT", "SIGSEGV", "SIGTERM")
-    saved = {int(signal.Signals[name]): ctypes.create_string_buffer(512) for name in names}
-    for number, action in saved.items():
-        sigaction(number, None, action)
-    try:
-        yield
-    finally:
-        for number, action in saved.items():
-            sigaction(number, action, None)
 
 
 def _relaxed(wall: Surface, size: Array, fixed: Array, all_rims: list[Array]) -> Surface:

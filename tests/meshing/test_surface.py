@@ -1,6 +1,7 @@
 """Surfaces of known shape through ``mesh_surface`` and its command."""
 
-import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -177,14 +178,21 @@ def test_bumps_of_a_noisy_wall_are_not_caps(tmp_path):
 
 
 def test_signal_handlers_survive(tmp_path):
-    received = []
-    previous = signal.signal(signal.SIGTERM, lambda number, _: received.append(number))
-    try:
-        mesh_surface(save(tmp_path / "a.stl", *cone()), "mm", resolution=3)
-        signal.raise_signal(signal.SIGTERM)
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-    assert received == [signal.SIGTERM]
+    # In a new process, since only gmsh's first start resets them.
+    program = """
+import signal, sys
+from meshing import mesh_surface
+handled = [signal.SIGINT, signal.SIGTERM]
+for number in handled:
+    signal.signal(number, lambda number, _: print(signal.Signals(number).name))
+signal.signal(signal.SIGHUP, signal.SIG_IGN)
+mesh_surface(sys.argv[1], "mm", resolution=3)
+for number in [signal.SIGHUP, *handled]:
+    signal.raise_signal(number)
+"""
+    command = [sys.executable, "-c", program, save(tmp_path / "a.stl", *cone())]
+    process = subprocess.run(command, capture_output=True, text=True)
+    assert (process.returncode, process.stdout.split()) == (0, ["SIGINT", "SIGTERM"])
 
 
 def test_a_surface_without_ends_is_refused(tmp_path):

@@ -1,0 +1,26 @@
+"""Keep the process's signal handlers across calls into libraries that replace them."""
+
+import ctypes
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def signal_handlers_kept() -> Iterator[None]:
+    """Put every handler back on leaving.
+
+    MMG takes over Ctrl-C and SIGTERM for good. gmsh's first start resets SIGTERM and SIGHUP among
+    others, which would also undo ``nohup``. Python's ``signal`` module could not put back handlers
+    that MPI or PETSc installed.
+    """
+    sigaction = ctypes.CDLL(None).sigaction
+    numbers = signal.valid_signals() - {signal.SIGKILL, signal.SIGSTOP}
+    saved = {int(number): ctypes.create_string_buffer(512) for number in numbers}
+    for number, action in saved.items():
+        sigaction(number, None, action)
+    try:
+        yield
+    finally:
+        for number, action in saved.items():
+            sigaction(number, action, None)
