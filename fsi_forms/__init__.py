@@ -43,9 +43,11 @@ from .models.state import State
 from .models.waveform import Waveform
 from .parallel import end_all_ranks_on_error as _end_all_ranks_on_error
 from .parallel import on_root
+from .parallel import respect_nohup as _respect_nohup
 from .solvers.settings import Solver
 
 _end_all_ranks_on_error()
+_respect_nohup()
 
 __all__ = [
     "CarreauYasuda",

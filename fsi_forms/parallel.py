@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import signal
 import stat
 import sys
 import termios
@@ -56,6 +57,14 @@ def end_all_ranks_on_error() -> None:
             abort(1)
 
     sys.excepthook = hook
+
+
+def respect_nohup() -> None:
+    """Ignore hang-ups again if the process began so: MPI and PETSc catch them at their start."""
+    # Python still reports what it found at its own start. Only the main thread may set a handler.
+    if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
+        with suppress(ValueError):
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
 
 def on_root[T](comm: MPI.Comm, function: Callable[[], T]) -> T:

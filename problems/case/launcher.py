@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sys
 import sysconfig
 from pathlib import Path
@@ -93,4 +94,7 @@ def relaunch(ranks: int, words: list[str]) -> None:
     command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", "problems.case", *words]
     sys.stdout.flush()
     MPI.Finalize()
+    # MPI may have caught SIGHUP, and the launcher inherits nohup only if it is ignored.
+    if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.execve(launcher, command, environment)

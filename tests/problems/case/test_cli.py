@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import psutil
 import pytest
 
 from meshing import read_mesh
@@ -64,16 +65,21 @@ def test_a_failed_solve_exits_1_and_keeps_the_folder(inputs, tmp_path, capfd):
 
 
 @pytest.mark.parametrize(("ranks", "number"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
-def test_a_signal_checkpoints_and_the_run_resumes(inputs, tmp_path, ranks, number):
+def test_a_run_outlives_a_hang_up_checkpoints_on_a_signal_and_resumes(
+    inputs, tmp_path, ranks, number
+):
     words = ["run", inputs / "pipe.toml", "-o", tmp_path, "--set", "output.fields_every=0"]
     with subprocess.Popen(
-        [*COMMAND, *words, "-n", str(ranks), "--set", "time.end=300"],
+        ["nohup", *COMMAND, *words, "-n", str(ranks), "--set", "time.end=300"],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
     ) as process:
         try:
             assert any(line.startswith("step 1/") for line in process.stdout)
+            leader = psutil.Process(process.pid)
+            for member in [leader, *leader.children(recursive=True)]:
+                member.send_signal(signal.SIGHUP)
             process.send_signal(number)
             printed = process.communicate(timeout=120)[0]
         finally:
