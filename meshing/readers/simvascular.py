@@ -8,7 +8,8 @@ from fsi_forms import InputError
 from meshing.draft import Block, Draft, integers
 from meshing.readers.elements import match_points
 from meshing.readers.files import tidy
-from meshing.readers.vtu import read_grid
+from meshing.readers.vtu import blocks, read_grids
+from meshing.vtk_files import Grid
 
 _FACES = "mesh-surfaces"
 
@@ -56,26 +57,25 @@ def _region_name(folder: Path) -> str:
 
 
 def _read_part(volume: Path) -> Draft:
-    grid = read_grid(volume)
-    draft = Draft(str(volume), grid.points, grid.blocks(grid.cell_arrays.get("ModelRegionID")))
+    faces = _files(volume.parent / _FACES, ".vtp", ".vtu")
+    exterior = [] if faces else _files(volume.parent, ".exterior.vtp")[:1]
+    grid, *surfaces = read_grids([volume, *faces, *exterior])
+    draft = Draft(str(volume), grid.points, blocks(grid, grid.cell_arrays.get("ModelRegionID")))
     # SimVascular has written tetrahedra either way round.
     draft.oriented = False
-    faces = _files(volume.parent / _FACES, ".vtp", ".vtu")
-    for face in faces:
-        _add_facets(draft, face, draft.new_group(draft.dimension - 1, tidy(face.stem)))
-    if not faces:
-        for exterior in _files(volume.parent, ".exterior.vtp")[:1]:
-            draft.warn(f"it has no {_FACES}, so its faces are the numbers in '{exterior.name}'")
-            _add_facets(draft, exterior, None)
+    for path, surface in zip(faces + exterior, surfaces, strict=True):
+        if exterior:
+            draft.warn(f"it has no {_FACES}, so its faces are the numbers in '{path.name}'")
+        tag = None if exterior else draft.new_group(draft.dimension - 1, tidy(path.stem))
+        _add_facets(draft, surface, path.name, tag)
     return draft
 
 
-def _add_facets(draft: Draft, path: Path, tag: int | None) -> None:
-    grid = read_grid(path)
+def _add_facets(draft: Draft, grid: Grid, name: str, tag: int | None) -> None:
     ids = grid.point_arrays.get("GlobalNodeID")
     guess = None if ids is None else integers(ids) - 1
-    positions = match_points(grid.points, draft.points, guess, path.name)
-    for block in grid.blocks(tag or grid.cell_arrays.get("ModelFaceID")):
+    positions = match_points(grid.points, draft.points, guess, name)
+    for block in blocks(grid, tag or grid.cell_arrays.get("ModelFaceID")):
         draft.blocks.append(block._replace(nodes=positions[block.nodes]))
 
 

@@ -1,25 +1,27 @@
 """Surface files: one or several, each triangle with the face that it came from."""
 
 import codecs
-import logging
-import os
 import re
-import subprocess
-import sys
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyvista
 
 from fsi_forms import InputError
 from meshing.surface.triangles import Array, Surface
+from meshing.vtk_files import Grid, Job, read_with_vtk
 
-SUFFIXES = (".stl", ".vtp", ".ply", ".obj", ".vtk")
+_READERS = {
+    ".stl": "vtkIOGeometry.vtkSTLReader",
+    ".vtp": "vtkIOXML.vtkXMLPolyDataReader",
+    ".ply": "vtkIOPLY.vtkPLYReader",
+    ".obj": "vtkIOGeometry.vtkOBJReader",
+    ".vtk": "vtkIOLegacy.vtkPolyDataReader",
+}
+SUFFIXES = tuple(_READERS)
 ID_ARRAYS = ("ModelFaceID", "CellEntityIds", "FaceID", "GroupIds")
 MOST_BYTES = 2**30
 MOST_TRIANGLES = 5_000_000
@@ -57,7 +59,10 @@ def read_surfaces(files: list[Path]) -> tuple[Surface, Array, list[Origin]]:
     Small files come first, so a triangle that is in both a cap's file and the whole
     surface counts as the cap's.
     """
-    parts = sorted(((*_read(file), file) for file in files), key=lambda part: len(part[1]))
+    with ExitStack() as copies:
+        grids = read_with_vtk([copies.enter_context(_job(file)) for file in files], surfaces=True)
+    parts = [(*_triangles(grid, file), file) for grid, file in zip(grids, files, strict=True)]
+    parts.sort(key=lambda part: len(part[1]))
     origins: list[Origin] = []
     points, triangles, labels, offset = [], [], [], 0
     for own_points, own_triangles, ids, file in parts:
@@ -72,35 +77,22 @@ def read_surfaces(files: list[Path]) -> tuple[Surface, Array, list[Origin]]:
     return Surface(np.vstack(points), np.vstack(triangles)), np.concatenate(labels), origins
 
 
-def _read(file: Path) -> tuple[Array, Array, Array]:
-    if file.stat().st_size > MOST_BYTES:
-        raise InputError(f"{file}: larger than the limit of {MOST_BYTES >> 20} MiB; decimate it")
-    if not os.access(file, os.R_OK):
-        raise InputError(f"{file}: no permission to read it")
-    try:
-        with _as_vtk_expects(file) as plain, _strict_and_quiet():
-            if plain.suffix.lower() == ".ply" and _crashes_ply_reader(plain):
-                raise UserWarning
-            data = pyvista.read(plain)
-        if not isinstance(data, pyvista.PolyData):
-            raise ValueError("it is not polygonal data")
-        data = pyvista.PolyData(data) if data.is_all_triangles else _triangulated(data)
-        points = np.array(data.points, dtype=float)
-        triangles = np.array(data.regular_faces, dtype=np.int64).reshape(-1, 3)
-    except UserWarning as error:
-        raise InputError(f"{file}: is damaged, cut short, or no {file.suffix} file") from error
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{file}: cannot be read as a surface: {error}") from error
-    if not len(triangles):
+def _triangles(grid: Grid, file: Path) -> tuple[Array, Array, Array]:
+    if not len(grid.nodes):
         raise InputError(f"{file}: holds no triangles; is it cut short, or of another format?")
+    if len(grid.nodes) != 3 * len(grid.types) or (np.diff(grid.offsets) != 3).any():
+        raise InputError(f"{file}: its list of triangles is damaged")
+    points, triangles = grid.points, grid.nodes.reshape(-1, 3)
     if len(triangles) > MOST_TRIANGLES:
         raise InputError(f"{file}: more than {MOST_TRIANGLES:,} triangles; decimate it")
     if triangles.min() < 0 or triangles.max() >= len(points):
         raise InputError(f"{file}: a triangle refers to a point that does not exist")
     if not np.isfinite(points[triangles]).all():
         raise InputError(f"{file}: has coordinates that are not finite numbers")
-    arrays = [np.asarray(data.cell_data[name]) for name in ID_ARRAYS if name in data.cell_data]
+    arrays = [grid.cell_arrays[name] for name in ID_ARRAYS if name in grid.cell_arrays]
     ids = next((ids for ids in arrays if ids.ndim == 1), np.zeros(len(triangles)))
+    if len(ids) != len(triangles):
+        raise InputError(f"{file}: has {len(ids)} face ids for {len(triangles)} triangles")
     return points, triangles, ids.astype(np.int64)
 
 
@@ -112,46 +104,25 @@ def _plain(raw: bytes) -> bytes:
 
 
 @contextmanager
-def _as_vtk_expects(file: Path) -> Iterator[Path]:
+def _job(file: Path) -> Iterator[Job]:
     """The file, or a copy without a byte-order mark or the padding after a binary STL."""
-    raw = file.read_bytes()
+    if file.stat().st_size > MOST_BYTES:
+        raise InputError(f"{file}: larger than the limit of {MOST_BYTES >> 20} MiB; decimate it")
+    try:
+        raw = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from error
     length = 84 + 50 * int.from_bytes(raw[80:84], "little")
     binary = file.suffix.lower() == ".stl" and 84 < length <= len(raw) < length + 1024
     content = raw[:length] if binary else _plain(raw)
+    job = Job(f"{file}:", _READERS[file.suffix.lower()], file)
     if content == raw:
-        yield file
+        yield job
         return
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / file.name
         copy.write_bytes(content)
-        yield copy
-
-
-@contextmanager
-def _strict_and_quiet() -> Iterator[None]:
-    """A VTK reader that fails only logs and warns, and may return a part of the surface."""
-    disabled = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        with pyvista.vtk_verbosity("off"), warnings.catch_warnings():
-            warnings.filterwarnings("error", "The VTK reader")
-            yield
-    finally:
-        logging.disable(disabled)
-
-
-def _crashes_ply_reader(file: Path) -> bool:
-    """VTK ends the process on a PLY file that is cut short, so a child tries it first."""
-    script = (
-        "import sys; from vtkmodules.vtkIOPLY import vtkPLYReader; "
-        "reader = vtkPLYReader(); reader.SetFileName(sys.argv[1]); reader.Update()"
-    )
-    command = [sys.executable, "-P", "-c", script, str(file)]
-    return subprocess.run(command, capture_output=True, check=False).returncode != 0
-
-
-def _triangulated(data: pyvista.PolyData) -> pyvista.PolyData:
-    return data.triangulate(pass_verts=False, pass_lines=False) if data.n_cells else data
+        yield job._replace(source=copy)
 
 
 def _model_names(file: Path) -> dict[int, str]:
