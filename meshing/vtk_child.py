@@ -1,6 +1,7 @@
 """The program that `meshing.vtk_files` runs. It imports nothing of ours, which would start MPI.
 
-It takes pickled jobs on standard input, and answers each in turn on standard output.
+Its arguments are ``surfaces`` or ``grids``, and then each file's reader and path. It pickles an
+answer for each file in turn to standard output.
 """
 
 import os
@@ -9,12 +10,11 @@ import resource
 import sys
 from contextlib import suppress
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from vtkmodules import vtkCommonCore
-from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
 _POLYGON = 7
 
@@ -22,15 +22,14 @@ _POLYGON = 7
 def main() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    jobs = pickle.load(sys.stdin.buffer)
-    sources = [source for _, source, _ in jobs]
-    _limit(sum(s.stat().st_size if isinstance(s, Path) else len(s) for s in sources))
+    triangulate, readers, paths = sys.argv[1] == "surfaces", sys.argv[2::2], sys.argv[3::2]
+    _limit(sum(map(os.path.getsize, paths)))
     vtkCommonCore.vtkLogger.SetStderrVerbosity(vtkCommonCore.vtkLogger.VERBOSITY_OFF)
-    for reader, source, triangulate in jobs:
+    for reader, path in zip(readers, paths, strict=True):
         # VTK raises nothing: it prints, and goes on with what it has read.
         messages = vtkCommonCore.vtkStringOutputWindow()
         vtkCommonCore.vtkOutputWindow.SetInstance(messages)
-        data = _read(reader, source)
+        data = _read(reader, path)
         tables = None
         if data is not None and "ERROR" not in messages.GetOutput():
             with suppress(MemoryError, ValueError):
@@ -51,17 +50,12 @@ def _limit(size: int) -> None:
             resource.setrlimit(kind, (limit, resource.getrlimit(kind)[1]))
 
 
-def _read(name: str, source: bytes | Path) -> Any:
+def _read(name: str, path: str) -> Any:
     module, kind = name.split(".")
     reader = getattr(import_module(f"vtkmodules.{module}"), kind)()
     if module == "vtkIOLegacy":
         reader.ReadAllScalarsOn()
-    if isinstance(source, Path):
-        reader.SetFileName(str(source))
-    else:
-        characters = np.frombuffer(source, np.int8)
-        reader.SetInputArray(numpy_to_vtk(characters, False, vtkCommonCore.VTK_CHAR))
-        reader.ReadFromInputStringOn()
+    reader.SetFileName(os.fsencode(path))
     reader.Update()
     return reader.GetOutput()
 

@@ -11,6 +11,7 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -25,11 +26,12 @@ _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VTK_SMP_MAX_THREADS")
 
 
 class Job(NamedTuple):
-    """A file: what errors call it, its reader as ``module.class``, and its content or path."""
+    """A file: what errors call it, its reader as ``module.class``, and the bytes VTK should see."""
 
     name: str
     reader: str
-    source: bytes | Path
+    path: Path
+    content: bytes
 
 
 class Grid(NamedTuple):
@@ -49,14 +51,7 @@ def read_with_vtk(jobs: Sequence[Job], surfaces: bool = False) -> list[Grid]:
     ``surfaces`` are cut into triangles, and are accepted in spite of VTK's warnings, which sound
     files from modelling programs cause.
     """
-    child = subprocess.run(
-        [sys.executable, "-P", Path(__file__).with_name("vtk_child.py")],
-        input=pickle.dumps([(job.reader, job.source, surfaces) for job in jobs]),
-        capture_output=True,
-        check=False,
-        # Each thread's buffers would count towards the child's limit of memory.
-        env=os.environ | dict.fromkeys(_THREADS, "1"),
-    )
+    child = _run_child(jobs, surfaces)
     answers, grids = io.BytesIO(child.stdout), []
     for job in jobs:
         try:
@@ -69,6 +64,24 @@ def read_with_vtk(jobs: Sequence[Job], surfaces: bool = False) -> list[Grid]:
             raise _damage(job, said[1].strip() if said else nothing)
         grids.append(Grid(*tables))
     return grids
+
+
+def _run_child(jobs: Sequence[Job], surfaces: bool) -> subprocess.CompletedProcess[bytes]:
+    # No pipe to the child: if that closed early, PETSc would catch SIGPIPE and end this process.
+    script = Path(__file__).with_name("vtk_child.py")
+    command = [sys.executable, "-P", str(script), "surfaces" if surfaces else "grids"]
+    with tempfile.TemporaryDirectory() as folder:
+        for index, job in enumerate(jobs):
+            path = job.path
+            if path.read_bytes() != job.content:
+                path = Path(folder) / f"{index}{path.suffix}"
+                path.write_bytes(job.content)
+            command += [job.reader, str(path)]
+        # Each thread's buffers would count towards the child's limit of memory.
+        environment = os.environ | dict.fromkeys(_THREADS, "1")
+        return subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, check=False, env=environment
+        )
 
 
 def _damage(job: Job, detail: str) -> InputError:

@@ -71,4 +71,4 @@ def _job(path: Path) -> Job:
         kind = "PolyData" if b'"PolyData"' in header else "UnstructuredGrid"
         reader = f"vtkIOXML.vtkXML{kind}Reader"
         content = re.sub(rb'(?i)\A<\?xml[^>]*"utf-16"[^>]*>', b"", content)
-    return Job(f"'{path.name}'", reader, content)
+    return Job(f"'{path.name}'", reader, path, content)

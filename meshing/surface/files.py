@@ -2,9 +2,7 @@
 
 import codecs
 import re
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,8 +57,7 @@ def read_surfaces(files: list[Path]) -> tuple[Surface, Array, list[Origin]]:
     Small files come first, so a triangle that is in both a cap's file and the whole
     surface counts as the cap's.
     """
-    with ExitStack() as copies:
-        grids = read_with_vtk([copies.enter_context(_job(file)) for file in files], surfaces=True)
+    grids = read_with_vtk([_job(file) for file in files], surfaces=True)
     parts = [(*_triangles(grid, file), file) for grid, file in zip(grids, files, strict=True)]
     parts.sort(key=lambda part: len(part[1]))
     origins: list[Origin] = []
@@ -103,9 +100,8 @@ def _plain(raw: bytes) -> bytes:
     return raw.removeprefix(codecs.BOM_UTF8)
 
 
-@contextmanager
-def _job(file: Path) -> Iterator[Job]:
-    """The file, or a copy without a byte-order mark or the padding after a binary STL."""
+def _job(file: Path) -> Job:
+    """The file without a byte-order mark or the padding after a binary STL."""
     if file.stat().st_size > MOST_BYTES:
         raise InputError(f"{file}: larger than the limit of {MOST_BYTES >> 20} MiB; decimate it")
     try:
@@ -115,14 +111,7 @@ def _job(file: Path) -> Iterator[Job]:
     length = 84 + 50 * int.from_bytes(raw[80:84], "little")
     binary = file.suffix.lower() == ".stl" and 84 < length <= len(raw) < length + 1024
     content = raw[:length] if binary else _plain(raw)
-    job = Job(f"{file}:", _READERS[file.suffix.lower()], file)
-    if content == raw:
-        yield job
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder) / file.name
-        copy.write_bytes(content)
-        yield job._replace(source=copy)
+    return Job(f"{file}:", _READERS[file.suffix.lower()], file, content)
 
 
 def _model_names(file: Path) -> dict[int, str]:

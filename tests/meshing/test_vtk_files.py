@@ -1,5 +1,6 @@
 """Damage on which VTK's readers crash, or take gigabytes, is an error like any other."""
 
+import gzip
 import re
 import shutil
 import sys
@@ -66,8 +67,19 @@ def test_polygons_are_cut_into_triangles_that_keep_their_face(tmp_path, suffix):
     assert np.bincount(labels, surface.areas) == pytest.approx([12, 6, 4])
 
 
+def test_a_packed_file_in_a_folder_with_accents(tmp_path):
+    path = tmp_path / "données d'entrée" / "tube.vtu"
+    path.parent.mkdir()
+    as_meshio(MESH).write(path)
+    packed = path.with_suffix(".vtu.gz")
+    packed.write_bytes(gzip.compress(path.read_bytes()))
+    for file in (path, packed):
+        assert np.array_equal(read_mesh(file).points, MESH.points)
+
+
 def test_a_child_that_cannot_run_is_not_blamed_on_the_file(tmp_path, monkeypatch):
-    as_meshio(MESH).write(tmp_path / "tube.vtu")
+    # More than a pipe holds, so that feeding it to a child that has ended could not go unnoticed.
+    (tmp_path / "tube.vtu").write_text('<VTKFile type="UnstructuredGrid">'.ljust(2**20))
     monkeypatch.setattr(sys, "executable", shutil.which("false"))
     with pytest.raises(RuntimeError, match="status 1"):
         read_mesh(tmp_path / "tube.vtu")
