@@ -31,10 +31,10 @@ def main() -> None:
         vtkCommonCore.vtkOutputWindow.SetInstance(messages)
         data = _read(reader, path)
         tables = None
-        if data is not None and "ERROR" not in messages.GetOutput():
-            with suppress(MemoryError, ValueError):
+        if data is not None and "ERROR" not in _text(messages):
+            with suppress(MemoryError, ValueError, LookupError, TypeError, OverflowError):
                 tables = _tables(_triangles(data) if triangulate else data)
-        pickle.dump((tables, messages.GetOutput()), answers)
+        pickle.dump((tables, _text(messages)), answers)
         answers.flush()
 
 
@@ -58,6 +58,12 @@ def _read(name: str, path: str) -> Any:
     reader.SetFileName(os.fsencode(path))
     reader.Update()
     return reader.GetOutput()
+
+
+def _text(messages: Any) -> str:
+    """VTK quotes the file, and gives bytes where that is not UTF-8."""
+    text = messages.GetOutput()
+    return text.decode(errors="replace") if isinstance(text, bytes) else text
 
 
 def _triangles(data: Any) -> Any:

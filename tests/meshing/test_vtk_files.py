@@ -40,6 +40,14 @@ def test_a_damaged_mesh_is_refused(tmp_path, pattern, replacement):
         read_mesh(path)
 
 
+def test_vtk_may_quote_bytes_that_are_no_text(tmp_path):
+    path = tmp_path / "tube.vtk"
+    as_meshio(MESH).write(path)
+    damage(path, rb"CELL_TYPES", b"C\xffLL_TYPES")
+    with pytest.raises(InputError, match=r"'tube\.vtk' is damaged.*keyword"):
+        read_mesh(path)
+
+
 def test_the_damaged_one_of_several_files_is_named(tmp_path):
     faces = write_simvascular(tmp_path, MESH) / "mesh-surfaces"
     damage(faces / "outlet.vtp", ONE_BLOCK, b"/////wCA")
