@@ -106,7 +106,7 @@ def _cell_types(data: Any) -> np.ndarray:
 
 def _arrays(data: Any) -> dict[str, np.ndarray]:
     arrays = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
-    return {str(array.GetName()): vtk_to_numpy(array).copy() for array in arrays if array}
+    return {str(array.GetName()): vtk_to_numpy(array) for array in arrays if array}
 
 
 if __name__ == "__main__":

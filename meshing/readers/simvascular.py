@@ -63,11 +63,13 @@ def _read_part(volume: Path) -> Draft:
     draft = Draft(str(volume), grid.points, blocks(grid, grid.cell_arrays.get("ModelRegionID")))
     # SimVascular has written tetrahedra either way round.
     draft.oriented = False
-    for path, surface in zip(faces + exterior, surfaces, strict=True):
-        if exterior:
-            draft.warn(f"it has no {_FACES}, so its faces are the numbers in '{path.name}'")
-        tag = None if exterior else draft.new_group(draft.dimension - 1, tidy(path.stem))
-        _add_facets(draft, surface, path.name, tag)
+    if exterior:
+        draft.warn(f"it has no {_FACES}, so its faces are the numbers in '{exterior[0].name}'")
+        _add_facets(draft, surfaces[0], exterior[0].name, None)
+    else:
+        for face, surface in zip(faces, surfaces, strict=True):
+            tag = draft.new_group(draft.dimension - 1, tidy(face.stem))
+            _add_facets(draft, surface, face.name, tag)
     return draft
 
 

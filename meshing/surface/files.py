@@ -75,8 +75,6 @@ def read_surfaces(files: list[Path]) -> tuple[Surface, Array, list[Origin]]:
 
 
 def _triangles(grid: Grid, file: Path) -> tuple[Array, Array, Array]:
-    if not len(grid.nodes):
-        raise InputError(f"{file}: holds no triangles; is it cut short, or of another format?")
     if len(grid.nodes) != 3 * len(grid.types) or (np.diff(grid.offsets) != 3).any():
         raise InputError(f"{file}: its list of triangles is damaged")
     points, triangles = grid.points, grid.nodes.reshape(-1, 3)
