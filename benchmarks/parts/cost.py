@@ -23,7 +23,7 @@ WANTED_ERROR = 0.05
 #: For each vessel: our refinements, the release's resolutions, and the reference's limit of cells.
 MESHES = {
     "carotid": ((0.6, 0.77, 1.0), (6.5, 9.0), 600_000),
-    "arch": ((0.6, 0.77, 1.0), (9.0, 12.0), 2_000_000),
+    "arch": ((0.6, 0.77, 1.0), (6.5, 9.0), 2_000_000),
 }
 _COMMAND = [sys.executable, "-P", "-m", "problems.case"]
 
@@ -72,14 +72,13 @@ def _compare(bench: Bench, name: str) -> Iterator[Row]:
             own,
             ["mesh", *surface, *mesh, "-o", f"{own}.msh"],
             ["init", f"{own}.msh", "-o", f"{own}.toml"],
-            ["run", f"{own}.toml", "-o", own, *_flags(theirs | changes)],
+            ["run", f"{own}.toml", "-o", own, "-n", RANKS, *_flags(theirs | changes)],
         )
 
     def ours(refinement: float, changes: dict[str, Any]) -> tuple[float, float]:
         flags = _flags(settings | {"mesh.refinement": refinement} | changes)
-        return measured(
-            f"ours_{refinement}", ["run", "ours.toml", "-o", f"ours_{refinement}", *flags]
-        )
+        own = f"ours_{refinement}"
+        return measured(own, ["run", "ours.toml", "-o", own, "-n", RANKS, *flags])
 
     # Neither is charged for compiling its forms.
     release(2, {"time.cycles": 0.1})
@@ -92,7 +91,10 @@ def _compare(bench: Bench, name: str) -> Iterator[Row]:
         _draw(curves, name, ROOT / "docs" / "images" / f"cost_{name}.png")
     before, now = map(_seconds_to_wanted_error, curves.values())
     label = f"{name}: less CPU time to a local TAWSS error of {WANTED_ERROR:.0%}"
-    yield at_least(label, before / now, 4, " times", f"{now:.0f} s against {before:.0f} s")
+    note = f"{now:.0f} s against {before:.0f} s"
+    if any(not c[:, 0].min() <= WANTED_ERROR <= c[:, 0].max() for c in curves.values()):
+        note += ", extrapolated"
+    yield at_least(label, before / now, 4, " times", note)
     yield reported(f"{name}: cells of the reference", summary["cells"] / 1e6, " million")
 
 
