@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsi_forms import InputError, on_root
-from postprocess.analysis.accuracy import Level
+from postprocess import open_results
 from postprocess.analysis.transfer import on_wall
 from problems.case.preparing.case_file import write_case
 from problems.case.preparing.mesh_files import write_mesh
@@ -80,8 +80,8 @@ def local_differences(coarse: Path, fine: Path) -> dict[str, float]:
 
     Each is the area-weighted mean of the absolute difference, relative to the fine mesh's mean.
     """
-    wall, names = Level.read(fine).results.wall, ["tawss", "osi"]
-    other = on_wall(Level.read(coarse).results.wall, names, wall.points)
+    wall, names = open_results(fine).wall, ["tawss", "osi"]
+    other = on_wall(open_results(coarse).wall, names, wall.points)
     areas = wall["area"]
     return {n: float(areas @ np.abs(other[n] - wall[n]) / (areas @ wall[n])) for n in names}
 
