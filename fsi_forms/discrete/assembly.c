@@ -30,10 +30,11 @@ typedef double quad __attribute__((vector_size(32), aligned(8)));
 typedef double lanes[LANES];
 
 /* The data of one form. For an integral over cells, `facets` is null. The list of constants ends
-   with a null pointer. */
+   with a null pointer. For a matrix, `hints` has where in its row each block was last found. */
 struct plan {
   intptr_t count;
   const int32_t *cells, *facets, *dofmap;
+  uint8_t (*hints)[ROWS][ROWS];
   struct {
     const int32_t *dofmap;
     const double *values;
@@ -141,15 +142,21 @@ static inline intptr_t find(const int32_t *columns, intptr_t start, intptr_t end
 }
 
 static inline void add_to_matrix(lanes *outputs, int used, const int32_t *dofs[LANES],
-                                 double *restrict into, const int64_t *pointers,
-                                 const int32_t *columns) {
+                                 uint8_t (*hints)[ROWS][ROWS], double *restrict into,
+                                 const int64_t *pointers, const int32_t *columns) {
   /* All the blocks are located first, so that they are fetched from memory at the same time. */
   double *blocks[ROWS][ROWS][LANES];
   for (int lane = 0; lane < used; lane++)
     for (int a = 0; a < ROWS; a++)
       for (int b = 0; b < ROWS; b++) {
         const int64_t *row = pointers + dofs[lane][a];
-        blocks[a][b][lane] = into + find(columns, row[0], row[1], dofs[lane][b]) * BLOCK * BLOCK;
+        intptr_t slot = row[0] + hints[lane][a][b];
+        if (__builtin_expect(slot >= row[1] || columns[slot] != dofs[lane][b], 0)) {
+          slot = find(columns, row[0], row[1], dofs[lane][b]);
+          hints[lane][a][b] = slot - row[0];
+        }
+        blocks[a][b][lane] = into + slot * BLOCK * BLOCK;
+        if (BLOCK == 1) continue;
         __builtin_prefetch(blocks[a][b][lane], 1);
         __builtin_prefetch(blocks[a][b][lane] + BLOCK * BLOCK - 1, 1);
       }
@@ -182,7 +189,7 @@ static void assemble_one(const struct plan *plan, double *into, const int64_t *p
     }
     evaluate(outputs, inputs, constants, facets ? facets[0] : 0);
     if (RANK == 1) add_to_vector(outputs, used, dofs, into);
-    else add_to_matrix(outputs, used, dofs, into, pointers, columns);
+    else add_to_matrix(outputs, used, dofs, plan->hints + first, into, pointers, columns);
   }
 }
 

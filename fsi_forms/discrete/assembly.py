@@ -124,6 +124,7 @@ class _Data:
     cells: np.ndarray
     facets: np.ndarray | None
     rows: np.ndarray
+    hints: np.ndarray
     dofmaps: list[np.ndarray]
     values: list[np.ndarray]
     numbers: list[np.ndarray]
@@ -146,12 +147,14 @@ class _Data:
         rows, *dofmaps = (corners if np.array_equal(each, corners) else each for each in dofmaps)
         values = [*map(nodal, functions), geometry.x]
         numbers = [constant[k:] for constant in constants for k in range(len(constant))]
-        return cls(cells, facets, rows, [*dofmaps, corners], values, numbers)
+        pairs = rows.shape[1] ** 2 * (len(form.arguments()) == 2)
+        hints = np.zeros((len(cells), pairs), np.uint8)
+        return cls(cells, facets, rows, hints, [*dofmaps, corners], values, numbers)
 
     def plan(self) -> list[int]:
         """Return the fields of ``struct plan`` in ``assembly.c``, as integers and addresses."""
         sources = itertools.chain(*zip(self.dofmaps, self.values, strict=True))
-        arrays = [self.cells, self.facets, self.rows, *sources, *self.numbers, None]
+        arrays = [self.cells, self.facets, self.rows, self.hints, *sources, *self.numbers, None]
         return [len(self.cells), *(0 if each is None else each.ctypes.data for each in arrays)]
 
 

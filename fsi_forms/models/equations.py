@@ -197,7 +197,8 @@ class Equations:
         inside &= self.constraints.in_wall[:count]
         column = self.shell.columns() if self.shell else np.arange(count)
         points = spaces.points[:count, : spaces.velocity.shape[1]]
-        return Structure(graph, node, kind, stiff, inside, points, column[:count])
+        pressures = spaces.pressure[spaces.pressure < spaces.owned]
+        return Structure(graph, node, kind, stiff, inside, points, column[:count], pressures)
 
     def worst_point(self) -> np.ndarray:
         """Return the position at which the last residual was largest."""

@@ -115,11 +115,11 @@ class Forms:
         On linear simplices one point integrates most terms exactly. A ``rough`` form, which is
         for an approximate Jacobian, uses it for all but the inertia.
         """
-        form = self.momentum(self.v, self.dx) + self._continuity(self._reduced(self.dx))
+        form = self.momentum(self.v, self.dx) + self._continuity(self.reduced(self.dx))
         if self.model.discretisation.stabilised:
             # The fine-scale terms are too far from linear within a cell for one point.
             rough = rough and not self.model.discretisation.fine_scale
-            form += self._stabilisation(self._reduced(self.dx) if rough else self.dx)
+            form += self._stabilisation(self.reduced(self.dx) if rough else self.dx)
         return form
 
     def momentum(self, v: Expr, dx: ufl.Measure) -> ufl.Form:
@@ -128,7 +128,7 @@ class Forms:
         for stage in self.stages:
             u, ale, mu = stage.u, stage.ale, self.viscosity(stage.u, stage.ale)
             part = terms.inertia(u, v, self.dudt, rho, dx, ale, self._fluid_force(stage))
-            part += terms.internal_force(u, self.p, v, mu, self._reduced(dx), ale)
+            part += terms.internal_force(u, self.p, v, mu, self.reduced(dx), ale)
             if self.discretisation.stabilisation in ("none", "low-dissipation"):
                 part += terms.skew_correction(u, v, rho, dx, ale)
             form += stage.weight * part
@@ -254,7 +254,7 @@ class Forms:
             return parts[0]
         return self.implicit_continuity * parts[0] + (1 - self.implicit_continuity) * parts[1]
 
-    def _reduced(self, dx: ufl.Measure) -> ufl.Measure:
+    def reduced(self, dx: ufl.Measure) -> ufl.Measure:
         """Return the cheapest measure for an integrand that is linear within a linear simplex."""
         return dx(degree=1) if self.degree == 2 else dx
 
@@ -268,7 +268,7 @@ class Forms:
         return terms.momentum_residual(stage.u, self.p, self.dudt, self.density, stage.ale, f, mu)
 
     def _stabilisation(self, dx: ufl.Measure) -> ufl.Form:
-        u, v, rho, ale, dx_linear = self.u, self.v, self.density, self.ale, self._reduced(dx)
+        u, v, rho, ale, dx_linear = self.u, self.v, self.density, self.ale, self.reduced(dx)
         r = sum(stage.weight * self._strong_residual(stage) for stage in self.stages)
         tau_m, tau_c = self.cell_data[0], self.cell_data[1]
         form = terms.pspg(r, self.q, tau_m, rho, dx_linear, ale)

@@ -33,12 +33,26 @@ class CondensedOperator:
 
     def __init__(self, system: Linearised, product: Solve) -> None:
         self._system, self._product = system, product
+        self._known: tuple[tuple[int, int], np.ndarray] | None = None
+
+    def remember(self, x: PETSc.Vec, lumped: np.ndarray) -> None:
+        """Note that ``D⁻¹ C x`` is ``lumped``, which spares the next product a sum over ranks."""
+        self._known = (x.handle, x.stateGet()), lumped
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        border = self._system.border
+        border, known, self._known = self._system.border, self._known, None
+        if known and known[0] != (x.handle, x.stateGet()):
+            known = None
         self._product(x, y)
         if len(border.diagonal):
-            _add_columns(y, border.columns, -border.response(x))
+            _add_columns(y, border.columns, -(known[1] if known else border.response(x)))
+
+    def multTranspose(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Apply the transpose, which only some of the methods that a user may choose need."""
+        border = self._system.border
+        self._system.matrix.petsc().multTranspose(x, y)
+        loads = total(self._system.comm, border.columns.T @ x.array_r)
+        y.array_w[:] -= border.rows.T @ (loads / border.diagonal)
 
 
 class EliminatingSolver:

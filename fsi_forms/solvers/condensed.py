@@ -9,8 +9,8 @@ application of the preconditioner takes these steps, each on the result of the o
 4. A coarse level corrects the error that is smooth across subdomains.
 
 The coarse correction comes last so that no smooth error remains. The norm of the residual hardly
-shows such an error, but flows and pressures do. A large coarse problem is itself solved by a few
-iterations of this same method, which gives more than two levels.
+shows such an error, but flows and pressures do. A large coarse problem is itself solved by one
+application of this same method, which gives more than two levels.
 """
 
 from dataclasses import replace
@@ -33,8 +33,8 @@ from fsi_forms.solvers.schwarz.sweep import Sweep
 from fsi_forms.solvers.settings import Plan
 from fsi_forms.solvers.system import Linearised, System
 
-# The relative tolerance and the limit of iterations with which a large coarse problem is solved.
-_INNER_TOLERANCE, _INNER_ITERATIONS = 0.1, 10
+# A large coarse level is swept only once. It is small beside the mesh, so the sweep can be strong.
+_FILL, _OVERLAP = 4, 3
 # With fewer coarse nodes than this on each rank, a further level would hardly be smaller.
 _FEWEST_NODES = 8
 
@@ -43,15 +43,15 @@ class Multilevel:
     """The ``operator`` ``A - B D⁻¹ C`` of one level of a ``system``, and its preconditioner.
 
     `update` installs the preconditioner in a KSP as a PETSc shell. PETSc's ``pc_`` options apply to
-    the Schwarz sweep.
+    the Schwarz sweep, whose own factors have this level of ``fill``.
     """
 
-    def __init__(self, system: Linearised, plan: Plan) -> None:
-        self._system = system
+    def __init__(self, system: Linearised, plan: Plan, fill: int = 0) -> None:
+        self._system, self._fill = system, fill
         structure = system.structure()
         self.subdomains = Subdomains(system.matrix, structure, plan.subdomains)
         self._coarse = CoarseLevel(system, structure) if plan.coarse else None
-        shell = CondensedOperator(system, lambda x, y: self._product.mult(x, y))
+        self._shell = shell = CondensedOperator(system, lambda x, y: self._product.mult(x, y))
         self.operator = PETSc.Mat().createPython(system.matrix.sizes, shell, comm=system.comm)
         self._local_responses = LocalResponses(structure)
         self._structure = structure
@@ -71,7 +71,8 @@ class Multilevel:
         # The factors and the product then keep twice as many bits.
         direct = plan.wall_solver == "direct"
         if plan.plain_sweep and matrix.block_size in BLOCK_SIZES:
-            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan), bits=32 if direct else 16)
+            bits = 32 if direct or self._fill else 16
+            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan), bits, self._fill)
         single = isinstance(self._sweep, Sweep) and not direct
         bits = 32 if single else 64
         self._product = Product(matrix, bits)
@@ -80,28 +81,27 @@ class Multilevel:
             self._coarse = None
         if level := self._coarse:
             shrinks = level.comm.allreduce(level.matrix.rows) >= _FEWEST_NODES * level.comm.size
-            # Only a flexible Krylov method allows a preconditioner that iterates.
-            iterate = level.large and shrinks and single and plan.options["ksp_type"] == "fgmres"
-            iterate &= not plan.overridden("coarse_")
-            level.adopt(
-                _IterativeCoarseSolver(level, plan) if iterate else DirectCoarseSolver(level, plan),
-                bits,
-            )
+            cycle = level.large and shrinks and single and not plan.overridden("coarse_")
+            level.adopt((_CyclingCoarseSolver if cycle else DirectCoarseSolver)(level, plan), bits)
 
     def update(self, ksp: PETSc.KSP, drifted: bool) -> None:
         """Rebuild the preconditioner of ``ksp`` for a new Jacobian.
 
         ``drifted`` says that the Jacobian differs only a little from the last one.
         """
+        self.rebuild(drifted)
+        if ksp.pc.getType() != "python":
+            ksp.pc.setType("python")
+            ksp.pc.setPythonContext(_Shell(self))
+
+    def rebuild(self, drifted: bool) -> None:
+        """Do the work of `update`, for a level that has no KSP."""
         system, plan = self._system, self._plan
         self._product.update()
         if self._coarse:
             self._coarse.update()
-        if ksp.pc.getType() != "python":
-            ksp.pc.setType("python")
-            ksp.pc.setPythonContext(_Shell(self))
         if isinstance(self._sweep, PETSc.PC):
-            entries = system.matrix.petsc()
+            entries = system.matrix.petsc(plan.needs_scalar_matrix)
             self._sweep = self._sweep or self.subdomains.preconditioner(entries, plan)
         self._sweep.setUp()
         if self._stiff:
@@ -112,11 +112,13 @@ class Multilevel:
             responses = exact_responses(self._solve_locally, system.border, system.matrix)
         self._smooth = EliminatingSolver(self._solve_locally, system.border, responses, system.comm)
 
-    def precondition(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
-        """Set ``x`` to the preconditioner applied to the residual ``r``."""
+    def precondition(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
+        """Set ``x`` to the preconditioner applied to the residual ``r``. Return ``D⁻¹ C x``."""
         lumped = self._smooth(r, x)
         if self._coarse:
-            self._coarse.correct(r, x, lumped)
+            lumped = self._coarse.correct(r, x, lumped)
+        self._shell.remember(x, lumped)
+        return lumped
 
     def _solve_locally(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
         self._sweep.apply(r, x)
@@ -149,28 +151,16 @@ class Condensed(Multilevel):
         return self._residual(unknowns, None)[0]
 
 
-class _IterativeCoarseSolver:
-    """An approximate solver for a large coarse level, which applies `Multilevel` to it in turn."""
+class _CyclingCoarseSolver:
+    """An approximate solver for a large coarse level: one application of `Multilevel` to it."""
 
     def __init__(self, level: CoarseLevel, plan: Plan) -> None:
-        self._method = Multilevel(
-            level, replace(plan, subdomains=level.comm.size, wall_solver="schwarz")
-        )
-        self._ksp = ksp = PETSc.KSP().create(level.comm)
-        ksp.setOperators(self._method.operator)
-        ksp.setType("fgmres")
-        ksp.setGMRESRestart(_INNER_ITERATIONS)
-        ksp.setTolerances(rtol=_INNER_TOLERANCE, max_it=_INNER_ITERATIONS)
+        own = replace(plan, subdomains=level.comm.size, overlap=_OVERLAP, wall_solver="schwarz")
+        self._method = Multilevel(level, own, _FILL)
+        self.solve, self.destroy = self._method.precondition, self._method.destroy
 
     def update(self) -> None:
-        self._method.update(self._ksp, drifted=False)
-
-    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._ksp.solve(r, x)
-
-    def destroy(self) -> None:
-        self._ksp.destroy()
-        self._method.destroy()
+        self._method.rebuild(drifted=False)
 
 
 class _Shell:

@@ -25,28 +25,30 @@ class Halo:
     """
 
     def __init__(self, comm: MPI.Intracomm, owned: int, ghosts: np.ndarray) -> None:
-        self.comm, self.owned, self.ghosts = comm, owned, np.asarray(ghosts, PETSc.IntType)
-        self.start = comm.exscan(owned) or 0
-        self._exchanges: dict[int, tuple[PETSc.Scatter, PETSc.Vec, PETSc.Vec]] = {}
+        self.comm, self.owned, self.ghosts = comm, owned, np.asarray(ghosts, np.int64)
+        self._starts = np.cumsum([0, *comm.allgather(owned)])
+        self.start = int(self._starts[comm.rank])
+        self._forest = PETSc.SF()
+        self._exchanges: dict[int, tuple[MPI.Datatype, np.ndarray]] = {}
 
     @classmethod
     def covering(
         cls, comm: MPI.Intracomm, owned: int, wanted: np.ndarray
     ) -> tuple[Self, np.ndarray]:
         """Return a halo that holds the global numbers ``wanted``, and their local numbers in it."""
-        local = (wanted - (comm.exscan(owned) or 0)).astype(np.int32)
+        local = wanted - np.int64(comm.exscan(owned) or 0)
         foreign = np.flatnonzero((local < 0) | (local >= owned))
         ghosts, order = np.unique(wanted[foreign], return_inverse=True)
         local[foreign] = owned + order
-        return cls(comm, owned, ghosts), local
+        return cls(comm, owned, ghosts), local.astype(np.int32)
 
     def __len__(self) -> int:
         return self.owned + len(self.ghosts)
 
     def names(self) -> np.ndarray:
         """Return the global number of each local item."""
-        own = np.arange(self.start, self.start + self.owned, dtype=PETSc.IntType)
-        return np.concatenate([own, self.ghosts])
+        own = np.arange(self.start, self.start + self.owned)
+        return np.concatenate([own, self.ghosts]).astype(PETSc.IntType)
 
     def fetch(self, values: np.ndarray, width: int) -> np.ndarray:
         """Return the ghosts' values, given ``width`` of the ``values`` for each owned item.
@@ -55,19 +57,20 @@ class Halo:
         """
         if self.comm.size == 1:
             return np.zeros(0)
+        if not self._forest:
+            # A star forest addresses an item by its rank and its place there. A global index of
+            # every value would overflow 32 bits from about 50 million cells.
+            ranks = np.searchsorted(self._starts, self.ghosts, side="right") - 1
+            owners = np.column_stack([ranks, self.ghosts - self._starts[ranks]])
+            self._forest.create(self.comm)
+            self._forest.setGraph(self.owned, None, owners.astype(PETSc.IntType).ravel())
         if width not in self._exchanges:
-            size = self.owned * width, None
-            source = PETSc.Vec().createWithArray(values, size, width, self.comm)
-            target = PETSc.Vec().createSeq(len(self.ghosts) * width, width, PETSc.COMM_SELF)
-            indices = PETSc.IS().createBlock(width, self.ghosts, PETSc.COMM_SELF)
-            scatter = PETSc.Scatter().create(source, indices, target, None)
-            self._exchanges[width] = scatter, source, target
-            indices.destroy()
-        scatter, source, target = self._exchanges[width]
-        source.placeArray(values)
-        scatter.scatter(source, target)
-        source.resetArray()
-        return target.array_r
+            item = MPI.DOUBLE.Create_contiguous(width).Commit()
+            self._exchanges[width] = item, np.zeros(len(self.ghosts) * width)
+        item, received = self._exchanges[width]
+        self._forest.bcastBegin(item, values, received, MPI.REPLACE)
+        self._forest.bcastEnd(item, values, received, MPI.REPLACE)
+        return received
 
     def extended(self, values: np.ndarray, width: int = 1) -> np.ndarray:
         """Return a new array of the owned items' ``values``, followed by those of the ghosts."""
@@ -75,9 +78,9 @@ class Halo:
         return np.concatenate([own, self.fetch(own, width)]).astype(values.dtype)
 
     def destroy(self) -> None:
+        self._forest.destroy()
         while self._exchanges:
-            for item in self._exchanges.popitem()[1]:
-                item.destroy()
+            self._exchanges.popitem()[1][0].Free()
 
 
 class BlockMatrix:
@@ -101,7 +104,7 @@ class BlockMatrix:
         self.rows, self.block_size = len(pointers) - 1, blocks.shape[1]
         self.sizes = (self.rows * self.block_size, None), (halo.owned * self.block_size, None)
         self._run = Library(self.comm, Path(__file__).with_suffix(".c"), {"SIZE": self.block_size})
-        self._petsc = PETSc.Mat()
+        self._petsc, self._scalar = PETSc.Mat(), PETSc.Mat()
 
     @classmethod
     def sharing(cls, storage: la.MatrixCSR, comm: MPI.Intracomm) -> Self:
@@ -201,8 +204,13 @@ class BlockMatrix:
         arrays = local.indptr.astype(PETSc.IntType), numbers[kept][local.indices], local.data
         return PETSc.Mat().createAIJ(((count, None), (count, None)), csr=arrays, comm=self.comm)
 
-    def petsc(self) -> PETSc.Mat:
-        """Return the PETSc copy, after bringing it up to date. All ranks must call this."""
+    def petsc(self, scalar: bool = False) -> PETSc.Mat:
+        """Return the PETSc copy, after bringing it up to date. All ranks must call this.
+
+        It is stored by blocks, unless a ``scalar`` one is asked for.
+        """
+        if scalar and self.block_size > 1:
+            return self.petsc().convert("aij", self._scalar)
         matrix = self._petsc
         if not matrix:
             foreign = self.row_of_blocks()[self.columns >= self.halo.owned]
@@ -229,6 +237,7 @@ class BlockMatrix:
     def destroy(self) -> None:
         """Free the entries and the PETSc copy. Whoever made the halo must destroy it."""
         self._petsc.destroy()
+        self._scalar.destroy()
         del self.blocks, self.columns, self.pattern
 
     def _global_pattern(self) -> tuple[np.ndarray, np.ndarray]:

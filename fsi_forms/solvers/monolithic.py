@@ -27,7 +27,7 @@ class Monolithic:
             size = (system.matrix.sizes[0][0] + self._own, None)
             self.operator = PETSc.Mat().createAIJ((size, size), nnz=0, comm=system.comm)
         else:
-            self.operator = system.matrix.petsc()
+            self.operator = system.matrix.petsc(plan.needs_scalar_matrix)
 
     def pack(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return this rank's part of Newton's vector, from the fields ``x`` and lumped ``y``."""
@@ -50,7 +50,7 @@ class Monolithic:
         if border:
             self._join()
         else:
-            self._system.matrix.petsc()
+            self._system.matrix.petsc(self._plan.needs_scalar_matrix)
         if not self._pc:
             self._pc = self.subdomains.preconditioner(self.operator, self._plan, border)
             ksp.setPC(self._pc)

@@ -11,22 +11,21 @@ The method has two modes:
   fails, the solve starts again in the safeguarded mode.
 
 These decisions are made in the convergence test, which SNES calls after every iteration. The test
-also sets the forcing term, that is, the relative tolerance of the next linear solve.
+also sets the forcing term, that is, the relative tolerance of the next linear solve. Only that test
+can accept a solution, whichever method the user's PETSc options choose.
 """
 
 import math
-import warnings
 from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
 from petsc4py import PETSc
 
-from fsi_forms.errors import ModelWarning
 from fsi_forms.solvers.anderson import AndersonAcceleration
 from fsi_forms.solvers.condensed import Condensed
 from fsi_forms.solvers.monolithic import Monolithic
-from fsi_forms.solvers.settings import Plan, petsc_options
+from fsi_forms.solvers.options import petsc_options, refusals_explained
+from fsi_forms.solvers.settings import Plan
 from fsi_forms.solvers.system import System
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -42,6 +41,9 @@ _MAX_RISES = 3
 # Difficult steps come in runs, so after one that needed the safeguarded mode, this many more solves
 # start in it.
 _SAFEGUARDED_SOLVES = 3
+# Whatever PETSc's tolerances say, the residual must fall to this share of its first value or of the
+# step's change.
+_LOOSEST = 0.1
 
 
 class NotConverged(Exception):
@@ -67,14 +69,15 @@ class Newton:
         self._snes = PETSc.SNES().create(system.comm)
         self._snes.setFunction(self._residual, self._f)
         self._snes.setJacobian(self._jacobian, self.linear.operator)
-        # The preconditioner is made with the first Jacobian.
-        with petsc_options(plan.options | {"pc_type": "none"}):
-            self._snes.setFromOptions()
-            self._unchecked = _unused(plan.overrides)
+        with refusals_explained(plan.overrides):
+            self._read_options()
         self._snes.setConvergenceTest(self._test)
         self._line_search = self._snes.getLineSearch().getType()
+        # Another method than the line search keeps its own iterates, and gets every Jacobian new.
+        self._own_method = self._snes.getType() == "newtonls"
         self._own_forcing = plan.condensed and not plan.options.keys() & {"snes_ksp_ew"}
         self._own_forcing &= "ksp_rtol" not in plan.overrides
+        self._most_iterations = self._snes.getTolerances()[3]
         self._extra_iterations = 0.0
         self.outdate()
 
@@ -102,14 +105,15 @@ class Newton:
             NotConverged: If every attempt fails.
         """
         self._reduction = reduction
-        self._safeguarded = self._safeguarded_left > 0 or not self._plan.condensed
+        plain = not (self._plan.condensed and self._own_method)
+        self._safeguarded = self._safeguarded_left > 0 or plain
         self._age, self._safeguarded_left = self._age + 1, self._safeguarded_left - 1
         restart = self.linear.pack(fallback, lumped)
         reason = self._attempt(restart if self._safeguarded else self.linear.pack(guess, lumped))
         if reason < 0 and not self._safeguarded and not self._fresh:
             self.outdate()
             reason = self._attempt(self._best, patient=True)
-        elif reason < 0 and self._safeguarded and self._plan.wall_apart:
+        elif reason < 0 and self._safeguarded and self._plan.wall_apart and not plain:
             # A line search creeps where a slender wall has to bend, and full steps get through.
             self._safeguarded, self._safeguarded_left = False, 0
             self.outdate()
@@ -132,6 +136,16 @@ class Newton:
         for item in (self._snes, self.linear, self._x, self._f):
             item.destroy()
 
+    def _read_options(self) -> None:
+        """Set up SNES, and find a bad option of the preconditioner before any result is written."""
+        trial = PETSc.PC().create(self._system.comm)
+        with petsc_options(self._plan.options):
+            trial.setFromOptions()
+        trial.destroy()
+        # The preconditioner itself is made with the first Jacobian.
+        with petsc_options(self._plan.options | {"pc_type": "none"}):
+            self._snes.setFromOptions()
+
     def _attempt(self, start: np.ndarray, patient: bool = False) -> int:
         """Iterate from ``start``. If ``patient``, even an old Jacobian may raise the residual."""
         snes, self._patient = self._snes, patient
@@ -139,20 +153,36 @@ class Newton:
         self._fresh, self._rises = False, 0
         self._norms: list[float] = []
         self._anderson.forget()
-        if "snes_linesearch_type" not in self._plan.overrides:
+        if self._own_method and "snes_linesearch_type" not in self._plan.overrides:
             snes.getLineSearch().setType("bt" if self._safeguarded else self._line_search)
-        with petsc_options(self._plan.options), np.errstate(all="ignore"):
-            snes.solve(None, self._x)
-            self._warn_of_unused_options()
+        with (
+            refusals_explained(self._plan.overrides),
+            petsc_options(self._plan.options),
+            np.errstate(all="ignore"),
+        ):
+            reason = self._iterate()
+            # A method such as ksponly stops by a rule of its own, so its result is tested here.
+            while reason == _Reason.CONVERGED_ITERATING:
+                self._residual(snes, self._x, self._f)
+                reason = self._judge(self._f.norm()) or self._iterate()
+        return reason
+
+    def _iterate(self) -> int:
+        """Let SNES iterate. Return its reason, which is 0 if it accepted an untested solution."""
+        snes, self._verdict = self._snes, 0
+        snes.solve(None, self._x)
         iterations = max(snes.getIterationNumber(), int(snes.getLinearSolveIterations() > 0))
         self.counts.update(newton=iterations, gmres=snes.getLinearSolveIterations())
-        return snes.getConvergedReason()
+        reason = snes.getConvergedReason()
+        return 0 if reason > 0 and not (self._own_method and self._verdict > 0) else reason
 
     def _residual(self, _: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         f.array_w[:] = self.linear.residual(x.array_r)
         self.counts["residuals"] += 1
 
-    def _jacobian(self, snes: PETSc.SNES, *_: object) -> None:
+    def _jacobian(self, snes: PETSc.SNES, _: PETSc.Vec, operator: PETSc.Mat, *__: object) -> None:
+        if operator.getType() == "mffd":  # This tells finite differences of the new iterate.
+            operator.assemble()
         self._fresh = self._outdated or self._safeguarded
         if not self._fresh:
             return
@@ -167,7 +197,14 @@ class Newton:
         self._age, self._extra_iterations = 0, 0.0
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        self.norm = norm = norms[2]
+        # The norm with which a method starts again has been judged already.
+        if iteration > 0 or not self._norms:
+            self._verdict = self._judge(norms[2])
+        return self._verdict
+
+    def _judge(self, norm: float) -> int:
+        """Return the verdict on an iterate whose residual has this ``norm``, and plan the next."""
+        snes, iteration, self.norm = self._snes, len(self._norms), norm
         if not math.isfinite(norm):
             return _Reason.DIVERGED_FUNCTION_DOMAIN
         last = self._norms[-1] if self._norms else math.inf
@@ -181,9 +218,9 @@ class Newton:
             return _Reason.CONVERGED_FNORM_ABS
         self._rises += norm >= last
         allowed = (self._fresh or self._patient) and not self._safeguarded
-        if norm >= last and (not allowed or self._rises > _MAX_RISES):
+        if norm >= last and self._own_method and (not allowed or self._rises > _MAX_RISES):
             return _Reason.DIVERGED_DTOL
-        if iteration >= snes.getTolerances()[3]:
+        if iteration >= self._most_iterations:
             return _Reason.DIVERGED_MAX_IT
         if not self._safeguarded:
             self._best = snes.getSolution().array_r.copy()
@@ -218,7 +255,9 @@ class Newton:
         if self._reduction:
             return self._reduction * self._norms[0], rounding
         relative, absolute, _, _ = snes.getTolerances()
-        return max(absolute, relative * self._norms[0], self._plan.tolerance * change), rounding
+        asked = max(absolute, relative * self._norms[0])
+        asked = min(asked, _LOOSEST * max(self._norms[0], change))
+        return max(asked, self._plan.tolerance * change), rounding
 
     def _strengthen(self) -> bool:
         stronger = self._plan.strengthened()
@@ -232,28 +271,14 @@ class Newton:
         if reason == _Reason.DIVERGED_LINEAR_SOLVE:
             return f"GMRES failed after {self._snes.ksp.getIterationNumber()} iterations"
         if reason == _Reason.DIVERGED_MAX_IT:
-            return (
-                f"Newton's method reached its limit of {self._snes.getTolerances()[3]} iterations"
-            )
+            return f"Newton's method reached its limit of {self._most_iterations} iterations"
         if reason in (_Reason.DIVERGED_DTOL, _Reason.DIVERGED_LINE_SEARCH):
             return "no step along Newton's direction lowers the residual"
-        return "the residual is not a finite number"
-
-    def _warn_of_unused_options(self) -> None:
-        if not self._unchecked or not self.counts["jacobians"]:
-            return
-        unused, self._unchecked = _unused(self._unchecked), set()
-        if unused and self._system.comm.rank == 0:
-            names = ", ".join(sorted(unused))
-            warnings.warn(f"PETSc did not use the option {names}", ModelWarning, stacklevel=2)
+        if reason in (_Reason.DIVERGED_FUNCTION_DOMAIN, _Reason.DIVERGED_FUNCTION_NANORINF):
+            return "the residual is not a finite number"
+        return f"PETSc's method {self._snes.getType()} gave up, with the reason {reason}"
 
 
 def _wasted_fraction(contraction: float) -> float:
     """Return the fraction of an iteration that a new Jacobian, gaining a factor 20, would save."""
     return max(0.0, 1 - math.log(max(contraction, 1e-9)) / math.log(0.05))
-
-
-def _unused(names: Iterable[str]) -> set[str]:
-    """Return the solver's options among ``names`` that PETSc has not read since they were set."""
-    table, solver = PETSc.Options(), ("snes_", "ksp_", "pc_", "sub_", "coarse_", "mat_")
-    return {name for name in names if name.startswith(solver) and not table.used(name)}

@@ -1,7 +1,6 @@
 """The user's choice of solver, and the PETSc options into which it is translated."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -9,8 +8,7 @@ from petsc4py import PETSc
 
 from fsi_forms.errors import InputError
 from fsi_forms.ranges import require_choice, require_positive
-
-type Options = dict[str, Any]
+from fsi_forms.solvers.options import Options, number, petsc_options, user_options
 
 _PRESETS: dict[str, Options] = {
     "fast": {"overlap": 1, "fill": 0, "jacobian": "approximate", "tolerance": 2e-3},
@@ -22,6 +20,31 @@ _STIFF = 300.0
 # MUMPS gets 100% more work space than it estimates, for the delayed pivots of a saddle-point
 # matrix.
 MUMPS: Options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+# The settings that these methods of PETSc need for a flow's matrix, if the user chooses one.
+_SUITED: dict[tuple[str, str], Options] = {
+    ("pc_type", "gamg"): {
+        "pc_gamg_agg_nsmooths": 0,
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "asm",
+        "mg_levels_sub_pc_type": "ilu",
+    },
+    ("pc_type", "hypre"): {
+        "pc_hypre_boomeramg_smooth_type": "ILU",
+        "pc_hypre_boomeramg_smooth_num_levels": 25,
+        "pc_hypre_boomeramg_strong_threshold": 0.7,
+    },
+    ("pc_type", "fieldsplit"): {
+        "pc_fieldsplit_type": "schur",
+        "pc_fieldsplit_schur_precondition": "selfp",
+        "fieldsplit_velocity_ksp_type": "preonly",
+        "fieldsplit_velocity_pc_type": "asm",
+        "fieldsplit_pressure_ksp_type": "preonly",
+        "fieldsplit_pressure_pc_type": "gamg",
+    },
+    # The region's radius has the units of the unknowns, so it starts without a limit.
+    ("snes_type", "newtontr"): {"snes_tr_delta0": 1e30, "snes_tr_deltamax": 1e30},
+}
 
 
 @dataclass(frozen=True)
@@ -150,10 +173,15 @@ class Plan:
     @property
     def plain_sweep(self) -> bool:
         """Whether this package's own restricted Schwarz with ILU(0) can replace PETSc's."""
-        if float(self.options["ksp_rtol"]) < 1e-6:  # Single precision cannot reach this.
+        if number(self.options, "ksp_rtol", float) < 1e-6:  # Single precision cannot reach this.
             return False
         plain = {"pc_type": "asm", "pc_asm_type": "restrict", "sub_pc_factor_levels": 0}
         return plain.items() <= self.defaults.items() and not self.overridden("pc_", "sub_")
+
+    @property
+    def needs_scalar_matrix(self) -> bool:
+        """Whether the preconditioner is one that cannot read a matrix of blocks."""
+        return self.options["pc_type"] not in ("asm", "bjacobi", "ilu", "lu", "pbjacobi")
 
     def overridden(self, *prefixes: str) -> bool:
         """Return whether the user gave a PETSc option that starts with one of the ``prefixes``."""
@@ -166,7 +194,7 @@ class Plan:
             return replace(self, coarse=False) if self.coarse else None
         if walls := self.wall_fallbacks:
             return replace(self, wall_solver=walls[0], wall_fallbacks=walls[1:])
-        fill = int(self.options["sub_pc_factor_levels"])
+        fill = number(self.options, "sub_pc_factor_levels", int)
         better = {"sub_pc_factor_levels": fill + 1} if fill < 2 else _prefixed("sub_", MUMPS)
         if better.keys() & self.overrides.keys():
             return None
@@ -189,12 +217,18 @@ def make_plan(solver: Solver, ranks: int, saddle_point: bool, stiffness: float =
         for name, default in _PRESETS[solver.preset].items()
     }
     fast = solver.preset == "fast"
-    overrides = PETSc.Options().getAll() | {k.lstrip("-"): v for k, v in solver.petsc.items()}
-    overlap = int(overrides.pop("pc_asm_overlap", chosen["overlap"]))
-    subdomains = int(overrides.pop("pc_asm_blocks", solver.subdomains or ranks))
+    overrides = user_options(solver.petsc)
+    # This package makes the subdomains, so it reads these two options itself.
+    own = {"pc_asm_overlap": chosen["overlap"], "pc_asm_blocks": solver.subdomains or ranks}
+    own = {name: overrides.pop(name, default) for name, default in own.items()}
+    overlap, subdomains = (number(own, name, int) for name in own)
     defaults = _newton(solver, chosen["tolerance"]) | _schwarz(solver, chosen["fill"], saddle_point)
     wants_schwarz = solver.subdomains or solver.subdomain_solver or solver.coarse
     if solver.preset == "direct" or (fast and saddle_point and not wants_schwarz):
+        defaults |= MUMPS
+    for (name, method), suited in _SUITED.items():
+        defaults |= suited if overrides.get(name) == method else {}
+    if overrides.get("pc_type") in ("lu", "cholesky"):
         defaults |= MUMPS
     schwarz = (defaults | overrides)["pc_type"] == "asm"
     own_tolerance = fast and not overrides.keys() & {"snes_rtol", "snes_atol"}
@@ -215,22 +249,6 @@ def make_plan(solver: Solver, ranks: int, saddle_point: bool, stiffness: float =
         defaults=defaults,
         overrides=overrides,
     )
-
-
-@contextmanager
-def petsc_options(options: Options) -> Iterator[None]:
-    """Put ``options`` in PETSc's global table for the length of a ``with`` block."""
-    table = PETSc.Options()
-    before = {name: table.getString(name) for name in options if name in table}
-    for name, value in options.items():
-        table[name] = value
-    try:
-        yield
-    finally:
-        for name in options:
-            del table[name]
-        for name, value in before.items():
-            table[name] = value or None
 
 
 def factorise(matrix: PETSc.Mat, prefix: str, options: Options, overrides: Options) -> PETSc.PC:

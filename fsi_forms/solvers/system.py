@@ -52,6 +52,7 @@ class Structure:
         inside: Whether each node has only such unknowns.
         points: The position of each node, for the rigid-body motions of the wall.
         column: For each node, a number that it shares with those across the wall's thickness.
+        pressures: The indices of the unknowns that are pressures.
     """
 
     graph: sparse.csr_array
@@ -61,6 +62,7 @@ class Structure:
     inside: np.ndarray
     points: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
     column: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    pressures: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     def part(self, nodes: np.ndarray) -> "Structure":
         """Return the structure of some ``nodes`` alone, if each has one block of unknowns."""

@@ -1,6 +1,7 @@
 """A model advanced in time."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,18 +17,19 @@ from fsi_forms.diagnostics.integrals import Integrals
 from fsi_forms.diagnostics.reactions import Reactions
 from fsi_forms.discrete import schemes
 from fsi_forms.discrete.spaces import nodal
-from fsi_forms.errors import InputError, SolveError
+from fsi_forms.errors import InputError, ModelWarning, SolveError
 from fsi_forms.materials.tracer import Tracer
 from fsi_forms.models.extra_terms import ExtraTerm
 from fsi_forms.models.model import Discretisation, Model
 from fsi_forms.models.scaling import wall_stiffness
 from fsi_forms.ranges import require_choice, require_positive
+from fsi_forms.solvers.options import unread
 from fsi_forms.solvers.settings import Solver, make_plan
 from fsi_forms.stepping.failures import StepFailed, explain, interrupt_deferred
 from fsi_forms.stepping.state import State, pack, unpack
 from fsi_forms.stepping.steady import relaxed, steady_state
 from fsi_forms.stepping.stepper import LEVELS, Level, Stepper
-from fsi_forms.stepping.transport import Transport
+from fsi_forms.stepping.tracers import Tracers
 from fsi_forms.terms import Kinematics
 
 type Field = fem.Function | float | Callable[[np.ndarray], np.ndarray]
@@ -117,8 +119,8 @@ class Simulation:
         self._shear = fem.Function(self._spaces.vector, name="wall_shear")
         self._integrals = Integrals(self._forms, self.pressure)
         self._reactions = Reactions(stepper.equations)
-        self._given_tracers = dict(tracers or {})
-        self._create_transports()
+        self._overrides, self._unchecked = plan.overrides, list(plan.overrides)
+        self._create_tracers(tracers or {})
         self.steps, self._closed = 0, False
         self._levels: list[Level] = []
         self.set_initial(pressure=model.prestress)
@@ -184,7 +186,7 @@ class Simulation:
         tolerance = min(1e-6, self.solver.tolerance or 1)
         with self._attempt() as report:
             level = steady_state(self._stepper, self._levels[0], self.step, tolerance)
-            self._carry_tracers(level, [])
+            self._tracers.advance(level.time, [])
         self._show([level])
         return report(1)
 
@@ -215,7 +217,7 @@ class Simulation:
                 level, substeps = self._halves(levels, end, 0)
             else:
                 level, substeps = self._span(levels, end, 0)
-            self._carry_tracers(level, levels[:2])
+            self._tracers.advance(level.time, [each.time for each in levels[:2]])
         self.steps += 1
         self._show([level, *levels[: LEVELS - 1]])
         return report(substeps)
@@ -262,11 +264,7 @@ class Simulation:
 
     def tracer_integrals(self) -> dict[str, float]:
         """Return each tracer's ``NAME.amount`` in the lumen, and its outward ``NAME.FACE.flux``."""
-        return {
-            f"{name}.{key}": value
-            for name, transport in self._transports.items()
-            for key, value in transport.integrals().items()
-        }
+        return self._tracers.integrals()
 
     def volume(self) -> float:
         """Return the volume of the lumen, or its area in two dimensions."""
@@ -361,7 +359,7 @@ class Simulation:
     def state(self) -> State:
         """Return a copy of all that is needed to continue, on any ranks and with any solver."""
         state = pack(self._levels, self.steps, self._stepper)
-        state.fields |= {key: field.copy() for key, field in self._tracer_levels().items()}
+        state.fields |= {key: field.copy() for key, field in self._tracers.levels.items()}
         return state
 
     def restore(self, saved: State) -> None:
@@ -373,7 +371,7 @@ class Simulation:
         self.steps = saved.scalars["steps"]
         self._stepper.newton.outdate()
         self._show(unpack(saved, self._stepper), inspected=False)
-        for key, field in self._tracer_levels().items():
+        for key, field in self._tracers.levels.items():
             field.x.array[:] = saved.fields[key].x.array
 
     def change_terms(self, discretisation: Discretisation) -> None:
@@ -391,15 +389,14 @@ class Simulation:
         self._spaces, self._forms = self._stepper.spaces, self._stepper.forms
         self._integrals = Integrals(self._forms, self.pressure)
         self._reactions, self._closed = Reactions(self._stepper.equations), False
-        self._create_transports()
+        self._create_tracers(self._tracers.given)
         self.restore(state)
 
     def close(self) -> None:
         """Free the solver's memory now. The fields stay; no further step is possible."""
         if not self._closed:
             self._stepper.destroy()
-            for transport in self._transports.values():
-                transport.destroy()
+            self._tracers.destroy()
         self._reactions.destroy()
         self._closed = True
 
@@ -411,31 +408,16 @@ class Simulation:
         if kind in (None, SolveError, InputError) or self.model.domain.comm.size == 1:
             self.close()
 
-    def _create_transports(self) -> None:
-        given = self._given_tracers.items()
-        self._transports = {name: Transport(name, each, self._forms) for name, each in given}
-        self.tracers = {name: each.levels[0] for name, each in self._transports.items()}
+    def _create_tracers(self, given: Mapping[str, Tracer]) -> None:
+        self._tracers = Tracers(given, self._forms, self._overrides)
+        self.tracers = self._tracers.fields
 
-    def _describe_tracers(self) -> dict[str, dict[str, float]]:
-        """Return each tracer's source, and the amount that it started with."""
-        return {
-            name: {"source": self._given_tracers[name].source, "initial_amount": each.first_amount}
-            for name, each in self._transports.items()
-        }
-
-    def _tracer_levels(self) -> dict[str, fem.Function]:
-        return {
-            f"tracer_{name}_{index}": level
-            for name, transport in self._transports.items()
-            for index, level in enumerate(transport.levels)
-        }
-
-    def _carry_tracers(self, level: Level, past: list[Level]) -> None:
-        """Bring the tracers to a new ``level``: all of them, or none if one fails."""
-        transports, times = self._transports.values(), [each.time for each in past]
-        found = [transport.advance(level.time, times) for transport in transports]
-        for transport, values in zip(transports, found, strict=True):
-            transport.accept(values, steady=not past)
+    def _warn_of_unread_options(self) -> None:
+        """Name the user's PETSc options that the first solve left unread."""
+        names, self._unchecked = unread(self._unchecked), []
+        if names and self.model.domain.comm.rank == 0:
+            text = f"PETSc did not use the option {', '.join(names)}"
+            warnings.warn(text, ModelWarning, stacklevel=5)
 
     def _span(self, levels: list[Level], end: float, depth: int) -> tuple[Level, int]:
         try:
@@ -460,6 +442,8 @@ class Simulation:
 
         def report(substeps: int) -> StepReport:
             counts, seconds = newton.counts - before, perf_counter() - started
+            if counts["jacobians"]:
+                self._warn_of_unread_options()
             effort = counts["newton"], counts["gmres"], counts["jacobians"]
             return StepReport(self.time, *effort, substeps, newton.norm, seconds)
 
@@ -470,6 +454,7 @@ class Simulation:
             self._stepper.install(self._levels[0])
             self._inspected = False
             if isinstance(error, StepFailed):
+                self._warn_of_unread_options()
                 raise SolveError(explain(error, self.model)) from None
             raise
 

@@ -22,7 +22,7 @@ from fsi_forms.errors import InputError, SolveError
 from fsi_forms.materials.tracer import Tracer
 from fsi_forms.models.forms import Forms
 from fsi_forms.parallel import total
-from fsi_forms.solvers.settings import petsc_options
+from fsi_forms.solvers.options import Options, petsc_options, refusals_explained
 
 # The solvers that are tried in turn. Their prefix is ``tracer_``.
 _SOLVERS = (
@@ -37,16 +37,19 @@ _EXTRA_ITERATIONS = 3
 class Transport:
     """The equation of the ``tracer`` with this ``name``, in the flow of ``forms``. Collective.
 
+    The user's PETSc ``overrides`` with the prefix ``tracer_`` overrule the solver's own.
+
     Attributes:
         levels: the tracer now, and one step before.
         first_amount: the amount in the lumen at the start.
     """
 
-    def __init__(self, name: str, tracer: Tracer, forms: Forms) -> None:
+    def __init__(self, name: str, tracer: Tracer, forms: Forms, overrides: Options) -> None:
         model, space = forms.model, forms.spaces.scalar
         for face in tracer.inflow.keys() - model.open_faces:
             raise InputError(f"the tracer {name!r} enters through {face!r}, which is no open face")
         self._name, self._tracer, self._forms = name, tracer, forms
+        self._overrides = {k: v for k, v in overrides.items() if k.startswith("tracer_")}
         self._comm, self._owned = model.domain.comm, space.dofmap.index_map.size_local
         self.levels = [fem.Function(space, name=name) for _ in range(2)]
         self._wet = forms.spaces.nodes_in(model.fluid_cells, space)[: self._owned]
@@ -103,16 +106,18 @@ class Transport:
         forms, tracer, mesh = self._forms, self._tracer, space.mesh
         c, z, u, ale = ufl.TrialFunction(space), ufl.TestFunction(space), forms.u, forms.ale
         diffusivity = forms.constant(tracer.diffusivity)
-        cells = fem.functionspace(mesh, ("DG", 0))
-        self._tau = fem.Function(cells)
+        per_cell = fem.functionspace(mesh, ("DG", 0))
+        self._tau = fem.Function(per_cell)
         G = terms.metric_tensor(mesh.ufl_domain(), ale)
         tau = terms.metric_parameters(ale.relative(u), diffusivity + 1e-30, self._rate, G)[0]
         size = abs(ufl.JacobianDeterminant(mesh)) * ufl.classes.ReferenceCellVolume(mesh)
-        self._add_tau = Assembler(tau * ufl.TestFunction(cells) / size * forms.dx(degree=1))
+        self._add_tau = Assembler(tau * ufl.TestFunction(per_cell) / size * forms.dx(degree=1))
         dcdt, source = self._rate * (c - self._base), forms.constant(tracer.source)
-        parts = [
-            terms.scalar_transport(c, z, dcdt, u, diffusivity, forms.dx, ale, source, self._tau)
-        ]
+        # On linear simplices one point is accurate enough for all but the rate of change, as it
+        # keeps both the amount and the order of convergence.
+        dx = forms.reduced(forms.dx)
+        cells = terms.scalar_transport(c, z, dcdt, u, diffusivity, dx, ale, source, self._tau)
+        parts = [cells + dcdt * z * ale.J * forms.dx - dcdt * z * ale.J * dx]
         s, fluxes = ufl.TestFunction(forms.spaces.real), []
         for face in forms.model.open_faces:
             where = forms.n, forms.ds(face), ale
@@ -169,8 +174,9 @@ class Transport:
         ksp = self._ksp
         self._fresh = not 0 < ksp.getIterationNumber() <= self._allowed
         ksp.getPC().setReusePreconditioner(not self._fresh)
-        options = _COMMON | _SOLVERS[self._solver] if self._fresh else {}
-        with petsc_options({f"tracer_{key}": value for key, value in options.items()}):
+        options = {f"tracer_{k}": v for k, v in (_COMMON | _SOLVERS[self._solver]).items()}
+        options = options | self._overrides if self._fresh else {}
+        with refusals_explained(self._overrides), petsc_options(options):
             if self._fresh:
                 ksp.setFromOptions()
             ksp.solve(self._b, self._x)

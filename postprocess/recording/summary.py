@@ -67,7 +67,7 @@ def initial_summary(
         "mesh": describe_cells(model.domain),
         "discretisation": asdict(discretisation_in_use(simulation)),
         "models": describe_models(model, units),
-        "tracers": simulation._describe_tracers(),
+        "tracers": simulation._tracers.describe(),
         "versions": _versions(),
         "case": case,
         "identity": without_marks(identity),

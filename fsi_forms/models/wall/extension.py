@@ -13,7 +13,8 @@ from ufl.core.expr import Expr
 from fsi_forms import terms
 from fsi_forms.discrete.jit import compile_form
 from fsi_forms.models.forms import Forms
-from fsi_forms.solvers.settings import MUMPS, Options, petsc_options
+from fsi_forms.solvers.options import Options, petsc_options, refusals_explained
+from fsi_forms.solvers.settings import MUMPS
 
 _BARRIER_ITERATIONS, _BARRIER_TOLERANCE = 60, 1e-3
 
@@ -115,7 +116,8 @@ class Extension:
         ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOptionsPrefix("mesh_")
         ksp.setOperators(inner)
-        with petsc_options({f"mesh_{k}": v for k, v in options.items()} | self._overrides):
+        options = {f"mesh_{name}": value for name, value in options.items()} | self._overrides
+        with refusals_explained(self._overrides), petsc_options(options):
             ksp.setFromOptions()
             ksp.setUp()
             ksp.pc.setUpOnBlocks()

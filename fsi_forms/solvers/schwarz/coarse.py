@@ -9,6 +9,7 @@ kind of unknown on each aggregate, with the wall's nodes kept apart from the flu
 constants as the columns of ``P``, the coarse matrix is the Galerkin product ``Pᵀ A P``.
 """
 
+import math
 from pathlib import Path
 from typing import Protocol
 
@@ -27,6 +28,10 @@ from fsi_forms.solvers.settings import MUMPS, Plan, factorise
 from fsi_forms.solvers.system import Border, Linearised, Structure
 
 _NODES_PER_AGGREGATE = 40
+# Aggregates may be this many times larger, if the coarse problem is then small enough to gather.
+_MOST_GROWTH = 4
+# The aggregates of a coarse level's own coarse level are small, as that level is swept only once.
+_NODES_PER_DEEP_AGGREGATE = 8
 # With fewer unknowns than this, every rank solves the whole coarse problem, which takes only one
 # collective message.
 REDUNDANT_LIMIT = 6000
@@ -37,15 +42,21 @@ REDUNDANT = {
 }
 
 
-def _aggregates(graph: sparse.csr_array, comm: MPI.Intracomm) -> np.ndarray:
-    """Return the aggregate of each of this rank's nodes.
+def _aggregates(graph: sparse.csr_array, comm: MPI.Intracomm, deep: bool) -> np.ndarray:
+    """Return the aggregate of each of this rank's nodes, which are coarse ones if ``deep``.
 
     On a tiny mesh each node is its own aggregate. With very few aggregates, a constant pressure
     might exert no force on any coarse velocity, and the coarse matrix would be singular.
     """
-    if comm.allreduce(graph.shape[0]) < 4 * _NODES_PER_AGGREGATE:
+    nodes = comm.allreduce(graph.shape[0])
+    size = _NODES_PER_DEEP_AGGREGATE if deep else _NODES_PER_AGGREGATE
+    if nodes < 4 * size:
         return np.arange(graph.shape[0])
-    return partition(graph, graph.shape[0] // _NODES_PER_AGGREGATE)
+    # An aggregate has four unknowns, and one that spans a wall's surface has more.
+    gathered = math.ceil(4.5 * nodes / REDUNDANT_LIMIT)
+    if size < gathered <= _MOST_GROWTH * size:
+        size = gathered
+    return partition(graph, graph.shape[0] // size)
 
 
 class CoarseSolver(Protocol):
@@ -53,7 +64,8 @@ class CoarseSolver(Protocol):
 
     def update(self) -> None: ...
 
-    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> None: ...
+    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
+        """Solve for ``x`` with the right-hand side ``r``, and return ``D⁻¹ C x``."""
 
     def destroy(self) -> None: ...
 
@@ -69,7 +81,7 @@ class CoarseLevel:
     def __init__(self, fine: Linearised, structure: Structure) -> None:
         self._fine, self.comm = fine, fine.comm
         matrix, size = fine.matrix, fine.matrix.block_size
-        aggregate = _aggregates(structure.graph, self.comm)
+        aggregate = _aggregates(structure.graph, self.comm, isinstance(fine, CoarseLevel))
         stiff = structure.stiff.reshape(-1, size).any(axis=1)
         labels = aggregate[structure.node[::size]].astype(np.int64) * 64
         labels += structure.kind if size == 1 else stiff
@@ -130,18 +142,19 @@ class CoarseLevel:
         self.border = Border(columns, border.rows @ self._basis, border.diagonal)
         self._solver.update()
 
-    def correct(self, r: PETSc.Vec, x: PETSc.Vec, lumped: np.ndarray) -> None:
+    def correct(self, r: PETSc.Vec, x: PETSc.Vec, lumped: np.ndarray) -> np.ndarray:
         """Correct ``x`` so that its residual ``r - A x`` sums to zero on every aggregate.
 
-        The argument ``lumped`` must be ``D⁻¹ C x``.
+        The argument ``lumped`` must be ``D⁻¹ C x``, and its new value is returned.
         """
         assert self._solver is not None
         self._product.mult(x, self._r)
         rest = self._r.array_w
         rest[:] = self.border.columns @ lumped - rest if len(lumped) else -rest
         self._restrict(self._weights, r.array_r, rest)
-        self._solver.solve(self._r, self._x)
+        change = self._solver.solve(self._r, self._x)
         self._prolong(self._x.array_r, x.array_w)
+        return lumped + change
 
     def destroy(self) -> None:
         for item in (self._solver, self._x, self._r, self._restricted, self.matrix):
@@ -169,8 +182,8 @@ class DirectCoarseSolver:
         responses = exact_responses(self._pc.apply, level.border, level.matrix)
         self._solve = EliminatingSolver(self._pc.apply, level.border, responses, level.comm)
 
-    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._solve(r, x)
+    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
+        return self._solve(r, x)
 
     def destroy(self) -> None:
         self._pc.destroy()

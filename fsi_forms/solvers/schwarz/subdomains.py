@@ -12,7 +12,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from fsi_forms.solvers.matrix import BlockMatrix, Halo
-from fsi_forms.solvers.settings import Plan, petsc_options
+from fsi_forms.solvers.options import petsc_options
+from fsi_forms.solvers.settings import Plan
 from fsi_forms.solvers.system import Border, Structure
 
 
@@ -50,7 +51,7 @@ class Subdomains:
     """
 
     def __init__(self, matrix: BlockMatrix, structure: Structure, count: int) -> None:
-        self._matrix, self._comm = matrix, matrix.comm
+        self._matrix, self._comm, self._pressures = matrix, matrix.comm, structure.pressures
         share = count // self._comm.size + (self._comm.rank < count % self._comm.size)
         self.of_node = partition(structure.graph, share)
         nodes = structure.node[:: matrix.block_size]
@@ -68,12 +69,15 @@ class Subdomains:
     ) -> PETSc.PC:
         """Return the preconditioner of ``matrix`` that PETSc's current options describe.
 
-        If that is additive Schwarz, it is given these subdomains with the overlap of ``plan``. Give
-        the ``border`` if the matrix holds the lumped unknowns, after those of the last rank.
+        Additive Schwarz is given these subdomains with the overlap of ``plan``, and a field split
+        is given the fields. Give the ``border`` if the matrix holds the lumped unknowns, after
+        those of the last rank.
         """
         pc = PETSc.PC().create(matrix.comm)
         pc.setOperators(matrix)
         pc.setFromOptions()
+        if pc.getType() == "fieldsplit":
+            self._name_fields(pc, matrix)
         if pc.getType() != "asm":
             return pc
         (cores, grown), size = self.blocks(plan), self._matrix.block_size
@@ -87,6 +91,17 @@ class Subdomains:
         for index_set in sets[0] + sets[1]:
             index_set.destroy()
         return pc
+
+    def _name_fields(self, pc: PETSc.PC, matrix: PETSc.Mat) -> None:
+        """Split the unknowns into the pressures, of outlets too, and all that moves."""
+        start, end = matrix.getOwnershipRange()
+        pressure = np.arange(end - start) >= self._matrix.sizes[0][0]
+        pressure[self._pressures] = True
+        for name, chosen in (("velocity", ~pressure), ("pressure", pressure)):
+            rows = (start + np.flatnonzero(chosen)).astype(PETSc.IntType)
+            indices = PETSc.IS().createGeneral(rows, self._comm)
+            pc.setFieldSplitIS((name, indices))
+            indices.destroy()
 
     def _grown(self, layers: int) -> list[np.ndarray]:
         if not layers or self._comm.allreduce(len(self._cores)) == 1:

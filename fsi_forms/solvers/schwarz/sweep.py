@@ -24,7 +24,9 @@ class Sweep:
             The result is zero at a node that is in no core.
         grown: For each subdomain, all its global nodes, sorted.
         bits: The size of the numbers in which the factors are stored.
-        fill: The level of fill. Above 0, the nodes are first put in reverse Cuthill-McKee order.
+        fill: The level of fill.
+        reorder: Whether to put the nodes in reverse Cuthill-McKee order first. In thin boundary
+            layers, that can halve the iterations.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Sweep:
         grown: list[np.ndarray],
         bits: int,
         fill: int = 0,
+        reorder: bool = True,
     ) -> None:
         self._matrix, self._bits, comm = matrix, bits, matrix.comm
         self._nodes, sources = Halo.covering(comm, matrix.rows, np.concatenate(grown))
@@ -44,7 +47,7 @@ class Sweep:
         pointers, columns, slots = _subdomain_slots(matrix, grown)
         self._entries, slots = Halo.covering(comm, len(matrix.blocks), slots)
         pattern = sparse.csr_array((slots, columns, pointers), shape=(start, start))
-        if fill and start:
+        if (fill or reorder) and start:
             pattern, order = _with_fill(pattern, fill, len(self._entries))
             sources = sources[order]
             targets = np.where(targets < 0, -1, np.argsort(order)[targets]).astype(np.int32)

@@ -2,10 +2,17 @@
 
 import argparse
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from problems.case.cli.options import add_case_arguments, read_settings
 from problems.process.launcher import relaunch
+
+# PETSc reads these options only when it starts.
+_READ_AT_START = (
+    *("-info", "-malloc", "-fp_trap", "-on_error_", "-start_in_debugger", "-no_signal_handler"),
+    *("-log_trace", "-log_sync", "-log_exclude", "-memory_view", "-history", "-citations"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,13 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     if arguments.ranks is not None:
         relaunch(arguments.ranks, arguments.words)
+    petsc = _petsc_settings(arguments.petsc)
     from problems.case import load_case, run_case
 
-    settings = read_settings(arguments)
-    for name, value in _petsc_options(arguments.petsc).items():
-        settings[f'solver.petsc."{name}"'] = value
     run_case(
-        load_case(arguments.case, settings),
+        load_case(arguments.case, read_settings(arguments) | petsc),
         arguments.output,
         resume=arguments.resume,
         overwrite=arguments.overwrite,
@@ -38,20 +43,21 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _petsc_options(words: list[str]) -> dict[str, str | bool]:
-    """Return the PETSc options in ``words`` by name. An option without a value is True."""
-    from fsi_forms import InputError
+def _petsc_settings(words: list[str]) -> dict[str, str | bool]:
+    """Start PETSc with the ``words`` that it reads at its start. Return the rest as case keys."""
+    import petsc4py
 
-    options: dict[str, str | bool] = {}
-    name = None
-    for word in words:
-        if re.fullmatch(r"-[a-zA-Z]\w*", word) and word != "-inf":
-            name = word[1:]
-            options[name] = True
-        elif name is None:
-            raise InputError(
-                f"after --: expected a PETSc option such as -ksp_monitor, not {word!r}"
-            )
-        else:
-            options[name], name = word, None
-    return options
+    cuts = [k for k, word in enumerate(words) if re.match(r"-[a-zA-Z]", word) and word != "-inf"]
+    groups = [words[i:j] for i, j in pairwise([0, *cuts, len(words)]) if i < j]
+    early = [word for group in groups if group[0].startswith(_READ_AT_START) for word in group]
+    petsc4py.init(["fsi-forms", *early])
+    from fsi_forms.errors import error_context
+    from fsi_forms.solvers.options import parse_options
+
+    with error_context("after --"):
+        options = parse_options(words)
+    return {
+        f'solver.petsc."{name}"': True if value is None else value
+        for name, value in options.items()
+        if f"-{name}" not in early
+    }

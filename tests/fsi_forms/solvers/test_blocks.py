@@ -64,7 +64,7 @@ def test_the_sweep_is_petscs_restricted_schwarz(size):
             subdomains.preconditioner(matrix.petsc(), plan).apply(load, expected)
         # Rounding to 16 bits changes an entry by up to 2⁻⁸ of itself.
         for bits, rounding in ((32, 1e-5), (16, 2**-8)):
-            sweep = Sweep(matrix, *subdomains.blocks(plan), bits)
+            sweep = Sweep(matrix, *subdomains.blocks(plan), bits, reorder=False)
             sweep.setUp()
             assert difference(matrix, load, sweep.apply, expected) < rounding
 

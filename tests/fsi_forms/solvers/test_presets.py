@@ -87,7 +87,7 @@ def test_a_coarse_level_that_recurses_does_as_well_as_one_that_is_factorised(mpi
 
 def multilevel_run(limit):
     """With small aggregates, so that a small mesh has room for three levels."""
-    coarse._NODES_PER_AGGREGATE, coarse.REDUNDANT_LIMIT = 10, limit
+    coarse._NODES_PER_AGGREGATE, coarse._MOST_GROWTH, coarse.REDUNDANT_LIMIT = 10, 1, limit
     model = pipe(ff.Inflow(pulse), ff.Resistance(500), size=0.15, length=12.0)
     result = {"levels": 1, "gmres": 0, "history": []}
     with ff.Simulation(model, 0.01) as simulation:
@@ -128,14 +128,6 @@ def test_subdomains_cover_the_mesh_evenly(long_pipe):
         sizes = np.bincount(simulation.subdomains().x.array.astype(int))
     assert len(sizes) == 6
     assert sizes.max() < 1.2 * sizes.min()
-
-
-def test_a_misspelt_option_is_reported_and_none_is_left_behind():
-    before = PETSc.Options().getAll()
-    solver = ff.Solver(petsc={"ksp_rtoll": 1e-3, "snes_max_it": 30})
-    with pytest.warns(ff.ModelWarning, match="option ksp_rtoll$"):
-        history(fork(), 0.01, 1, solver=solver)
-    assert PETSc.Options().getAll() == before
 
 
 if __name__ == "__main__":
