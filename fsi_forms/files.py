@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 #: The name of a file or a folder contains this until it is complete.
@@ -41,6 +41,19 @@ def write_atomically(path: Path, *chunks: bytes | str, durable: bool = False) ->
         if durable:
             file.flush()
             os.fsync(file.fileno())
+    if durable:
+        sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until the names in a ``folder`` are on the disk, so that a rename survives a crash."""
+    # Some file systems cannot sync a folder, and have nothing to wait for.
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -18,6 +18,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from fsi_forms.installation import check_installation
+
 # The longest time, in seconds, that an aborting rank waits for the launcher to read its output.
 _OUTPUT_TIMEOUT = 5.0
 
@@ -27,7 +29,8 @@ def prepare_process() -> None:
     """Set up this process for a parallel run. Only the first call has an effect.
 
     It limits BLAS to one thread unless ``OPENBLAS_NUM_THREADS`` is set, makes an uncaught exception
-    end all ranks, starts PETSc, and keeps ``nohup`` in force.
+    end all ranks, starts PETSc, keeps ``nohup`` and the handling of SIGTERM in force, and checks
+    the installation.
     """
     # Ranks are the only parallelism, and the threads of BLAS would compete with them for the cores.
     if "OPENBLAS_NUM_THREADS" not in os.environ:
@@ -35,10 +38,17 @@ def prepare_process() -> None:
         # are already loaded.
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
         threadpool_limits(1, user_api="blas")
+    # With several threads, Scotch's partitions would differ from run to run.
+    os.environ["SCOTCH_PTHREAD_NUMBER"] = "1"
     end_all_ranks_on_error()
     # PETSc catches signals when it starts, so it must start before they are restored.
     import_module("petsc4py.PETSc")
     respect_nohup()
+    # PETSc would report SIGTERM as a crash.
+    if (handler := signal.getsignal(signal.SIGTERM)) is not None:
+        with suppress(ValueError):
+            signal.signal(signal.SIGTERM, handler)
+    check_installation()
 
 
 def abort(status: int) -> None:

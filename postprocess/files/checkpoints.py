@@ -19,7 +19,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from fsi_forms import on_root
-from fsi_forms.files import PARTIAL, write_atomically
+from fsi_forms.files import PARTIAL, sync_folder, write_atomically
 from postprocess.files import storage
 from postprocess.files.numbering import Keys, fetch
 
@@ -77,6 +77,8 @@ class Checkpoints:
         def publish() -> None:
             storage.write_json(partial / "manifest.json", manifest, durable=True)
             partial.rename(final)
+            # The new checkpoint must be safe before an older one is removed.
+            sync_folder(self.folder)
             self.keep_only(self.steps()[:KEPT])
 
         try:

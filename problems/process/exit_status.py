@@ -9,6 +9,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+from problems.process.termination import ending_on_sigterm
+
 # A rank with an error waits this long for the other ranks to meet the error too.
 _WAIT_FOR_ALL_SECONDS = 4.0
 # It then gives the rank that reports the error this long to end the job, before it does so itself.
@@ -23,7 +25,7 @@ def exit_status_of(command: Callable[[], int]) -> int:
     """
     comm = MPI.COMM_WORLD.Dup()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ending_on_sigterm():
             warnings.showwarning = _show_warning
             return command()
     except KeyboardInterrupt as stop:

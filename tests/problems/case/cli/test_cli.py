@@ -93,6 +93,28 @@ def test_a_run_outlives_a_hang_up_checkpoints_on_a_signal_and_resumes(
     assert times.tolist() == pytest.approx([0.01 * (i + 1) for i in range(steps)])
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_sigterm_during_set_up_ends_quietly_with_status_143(inputs, tmp_path, ranks):
+    words = ["run", inputs / "pipe.toml", "-o", tmp_path / "out", "-n", str(ranks)]
+    # With an empty cache of compiled forms, the set-up lasts long enough to be interrupted.
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen([*COMMAND, *words], env=environment, **pipes) as process:
+        assert any("setting up" in line for line in process.stdout)
+        process.terminate()
+        printed = process.communicate(timeout=100)[0]
+    assert process.returncode == 143
+    assert "stopped by SIGTERM" in printed and "PETSC ERROR" not in printed
+
+
+def test_petsc_prints_its_log_on_request(mpirun, inputs, tmp_path):
+    (tmp_path / "options").write_text("-log_view\n-pc_type fieldsplit")
+    words = ["run", inputs / "pipe.toml", "-o", tmp_path / "out", "--set", "time.end=0.01", "--"]
+    process = mpirun(2, *COMMAND[1:], *words, "-options_file", tmp_path / "options", "-memory_view")
+    assert "SNESSolve" in process.stdout and "process memory" in process.stdout
+    assert "did not use" not in process.stderr
+
+
 def test_bad_input_under_a_launcher_gives_one_message(mpirun, inputs):
     words = ["run", inputs / "pipe.toml", "--set", "boundaries.inlet.flow=pipe.toml"]
     process = mpirun(2, "-m", "problems.case", *words, check=False)
