@@ -43,6 +43,11 @@ def murray_resistances(
     }
 
 
+def mean_arterial_pressure(systolic: float, diastolic: float) -> float:
+    """Return the usual estimate of the mean from a cuff's ``systolic`` and ``diastolic`` values."""
+    return (systolic + 2 * diastolic) / 3
+
+
 def total_resistance(
     systolic: float, diastolic: float, mean_flow: float, reference_pressure: float = 0.0
 ) -> float:
@@ -57,7 +62,7 @@ def total_resistance(
         mean_flow: the mean inflow ``Q``, a volume per time.
         reference_pressure: the pressure ``P_ref`` into which the outlets drain.
     """
-    drop = (systolic + 2 * diastolic) / 3 - reference_pressure
+    drop = mean_arterial_pressure(systolic, diastolic) - reference_pressure
     if systolic < diastolic:
         raise InputError("the systolic pressure is below the diastolic one")
     if drop <= 0 or mean_flow <= 0:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsi_forms import Coronary, Domain, InputError, Waveform, murray_fractions, on_root
+from fsi_forms.boundaries.flow_split import mean_arterial_pressure
 from fsi_forms.boundaries.waveform import Signal
 from fsi_forms.errors import error_context
 from problems.case.building.outlets import declared_model, match_blocks, open_keywords
@@ -56,7 +57,7 @@ def _derived(entry: Any, share: float, squeeze: Signal, system: str) -> Coronary
     """Return the outlet that takes this ``share`` of its side's flow at the mean pressure."""
     side = _SIDES[entry.side]
     flow = share * (entry.output_fraction or side.share) * entry.cardiac_output
-    mean = (entry.systolic_pressure + 2 * entry.diastolic_pressure) / 3
+    mean = mean_arterial_pressure(entry.systolic_pressure, entry.diastolic_pressure)
     arterial, micro, venous = (
         np.multiply(_RESISTANCE_SHARES, mean - entry.reference_pressure) / flow
     )

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import postprocess
 from fsi_forms import Coronary, Inflow, InputError, OutletModel, Port, Pressure, on_root
+from fsi_forms.boundaries.flow_split import mean_arterial_pressure
 from fsi_forms.circuit.outlet_equations import OutletEquations
 from fsi_forms.errors import error_context
 from problems.case.building.meshes import Meshes
@@ -105,5 +106,5 @@ def _aortic(problem: Problem, inlet: str) -> float:
     entries: list[Any] = list(problem.case.boundaries.values())
     for entry in entries:
         if getattr(entry, "systolic_pressure", None):
-            return float(entry.systolic_pressure + 2 * entry.diastolic_pressure) / 3
+            return mean_arterial_pressure(entry.systolic_pressure, entry.diastolic_pressure)
     raise InputError("FFR needs the aortic pressure: give the inlet a pressure, or cuff pressures")

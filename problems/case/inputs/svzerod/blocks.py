@@ -8,8 +8,20 @@ from fsi_forms import Capacitor, Chamber, FlowSource, InputError, PressureSource
 from fsi_forms.boundaries.elements.element import GROUND
 from problems.case.inputs.svzerod import heart
 from problems.case.inputs.svzerod.parts import Parts
+from problems.case.schema.suggestions import suggest
 
 type Block = dict[str, Any]
+
+# The keys of each kind of block in which a misspelt one would otherwise pass for an absent one.
+_KEYS = {
+    "BloodVessel": "R_poiseuille C L stenosis_coefficient",
+    "BloodVesselCRL": "R_poiseuille C L stenosis_coefficient",
+    "RESISTANCE": "R Pd t",
+    "RCR": "Rp C Rd Pd t",
+    "ClosedLoopRCR": "Rp C Rd closed_loop_outlet",
+    "CORONARY": "Ra1 Ca Ra2 Cc Rv1 Pim P_v t",
+    "ChamberElastanceInductor": "Emax Emin Vrd Vrs Impedance t_active t_twitch",
+}
 
 
 def unsupported(kind: object) -> InputError:
@@ -17,10 +29,18 @@ def unsupported(kind: object) -> InputError:
     return InputError(f"blocks of the type {kind!r} are not supported")
 
 
+def _refuse_unknown_keys(kind: str, values: Block) -> None:
+    known = _KEYS[kind].split() if kind in _KEYS else values
+    for key in values:
+        if key not in known and not key.startswith("_"):
+            raise InputError(f"a {kind} has no value {key!r}; {suggest(key, known)}")
+
+
 def vessel(parts: Parts, name: str, kind: str, values: Block) -> None:
     """Add a vessel, which is a resistor, a capacitor and an inductor."""
     if kind not in ("BloodVessel", "BloodVesselCRL"):
         raise unsupported(kind)
+    _refuse_unknown_keys(kind, values)
     inlet, middle, outlet = (f"{name}.{end}" for end in ("inlet", "middle", "outlet"))
     loss = values.get("stenosis_coefficient", 0)
     parts.resistor(f"{name}.R", inlet, middle, values["R_poiseuille"], loss)
@@ -31,6 +51,7 @@ def vessel(parts: Parts, name: str, kind: str, values: Block) -> None:
 
 def boundary(parts: Parts, name: str, kind: str, values: Block, upstream: bool) -> None:
     """Add a boundary condition, which lies ``upstream`` of its neighbour or downstream."""
+    _refuse_unknown_keys(kind, values)
     inlet, first, second, end = (f"{name}.{node}" for node in ("inlet", "1", "2", "end"))
     if kind.startswith("ClosedLoop"):
         if kind != "ClosedLoopRCR" or values.get("closed_loop_outlet"):
@@ -85,6 +106,7 @@ def valve(parts: Parts, name: str, kind: str, values: Block) -> None:
 
 def chamber(parts: Parts, name: str, kind: str, values: Block, activation: Block) -> None:
     """Add a chamber of the heart, with any inductor behind it."""
+    _refuse_unknown_keys(kind, values)
     if kind == "ChamberElastanceInductor":
         elastances = values["Emax"], values["Emin"]
         keys = {"unstressed_volume": values["Vrd"], "contracted_volume": values["Vrs"]}

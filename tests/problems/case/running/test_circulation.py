@@ -135,6 +135,13 @@ def test_the_coefficients_of_cort_give_back_the_bed(tmp_path):
     assert block.values == pytest.approx(bed)
 
 
+def test_a_misspelt_value_of_svzerod_is_not_taken_for_an_absent_one(tmp_path):
+    outlet = {"bc_name": "out", "bc_type": "RESISTANCE", "bc_values": {"R": 100, "pd": 80}}
+    (tmp_path / "tree.json").write_text(json.dumps({"boundary_conditions": [outlet]}))
+    with pytest.raises(InputError, match=r"tree\.json: out: .*'pd'"):
+        read_svzerod(tmp_path / "tree.json")
+
+
 def test_an_unknown_block_of_svzerod_is_refused_by_name(tmp_path):
     chamber = {"name": "ventricle", "type": "ChamberSphere", "values": {}}
     (tmp_path / "heart.json").write_text(json.dumps({"chambers": [chamber]}))
