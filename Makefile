@@ -1,9 +1,15 @@
-# Every target sets up .venv first, if it is missing or out of date.
-.PHONY: demo test install lint docs validate bench
+# Every target sets up its environment first, if it is missing or out of date. That is .venv where
+# PyPI has DOLFINx, and .conda elsewhere. ENV=.conda chooses the second on any system.
+.PHONY: demo test install conda test-conda lint docs validate bench
 
-export PATH := $(CURDIR)/.venv/bin:$(PATH)
+ENV := $(shell bash scripts/has_wheel.sh && echo .venv || echo .conda)
+export PATH := $(CURDIR)/$(ENV)/bin:$(PATH)
 export OPENBLAS_NUM_THREADS := 1
-BIN := .venv/bin
+BIN := $(ENV)/bin
+# The tests of what differs between builds of DOLFINx, PETSc and MPI.
+BUILD_TESTS := tests/postprocess/test_exchange.py tests/fsi_forms/test_parallel.py \
+	tests/meshing/test_distribution.py tests/fsi_forms/solvers/test_options.py \
+	tests/problems/case/cli/test_cli.py
 
 demo: install
 	$(BIN)/fsi-forms demo $(ARGS)
@@ -12,7 +18,13 @@ test: install
 	$(BIN)/python -m pytest -n 2 -m "not slow" $(ARGS)
 
 install:
-	@bash scripts/setup.sh
+	@bash scripts/$(if $(filter .conda,$(ENV)),setup_conda.sh,setup.sh)
+
+conda:
+	@$(MAKE) --no-print-directory install ENV=.conda
+
+test-conda:
+	@$(MAKE) --no-print-directory test ENV=.conda ARGS="-m '' $(or $(ARGS),$(BUILD_TESTS))"
 
 lint: install
 	$(BIN)/ruff check .

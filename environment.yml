@@ -1,3 +1,4 @@
+# `make conda` installs this into .conda. By hand:
 # conda env create -f environment.yml && conda activate fsi-forms
 # pip install --no-deps . io4dolfinx==1.5.0 fenicsx-compat==0.4.0
 name: fsi-forms
@@ -11,10 +12,11 @@ dependencies:
   - petsc4py
   - mpich
   - c-compiler
-  - h5py>=3.11
+  # These two write and read in parallel only in their builds with MPI.
+  - adios2=*=mpi_mpich*
+  - h5py=*=mpi_mpich*
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
-  - meshio>=5.3.5
   - nibabel>=5.3
   - numpy>=2.0
   - openpyxl>=3.1
@@ -28,6 +30,15 @@ dependencies:
   - simpleitk>=2.4
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  # The tests need these.
+  - hypothesis
+  - ipykernel
+  - meshio>=5.3.5
+  - nbclient
+  - nbformat
+  - psutil
+  - pytest
+  - pytest-xdist
   - pip
   - pip:
       - mmgpy>=0.17,<0.18

@@ -135,7 +135,8 @@ def _write(results: Results, path: Path, backend: str, frames: Iterable[int]) ->
     degrees |= {"displacement": summary["degree"]} if summary["compliant"] else {}
     about = {"format_version": FORMAT_VERSION, "units": summary["units"], "degrees": degrees}
     about |= {group: summary["mesh"][group] for group in ("faces", "regions")}
-    text = np.frombuffer(json.dumps(about).encode(), np.uint8)
+    # ADIOS2 takes only an array that it could write to.
+    text = np.frombuffer(bytearray(json.dumps(about).encode()), np.uint8)
     io.write_attributes(path, grid.comm, _ATTRIBUTES, {"json": text}, backend=backend)
 
     fields = {name: _function(grid, name, degree) for name, degree in degrees.items()}
@@ -164,8 +165,9 @@ def _read(
     fields = {}
     try:
         grid = io.read_mesh(path, comm, mesh.GhostMode.none, backend=backend)
-        for name in sorted(set(spaces) & set(io.read_function_names(path, comm, backend=backend))):
-            times = np.asarray(io.read_timestamps(path, comm, name, backend=backend))
+        for name in spaces:
+            if not len(times := _stored_times(path, name, backend)):
+                continue
             at = times.max() if time is None else times[np.abs(times - time).argmin()]
             fields[name] = _function(grid, name, degrees[name])
             io.read_function(path, fields[name], time=at, name=name, backend=backend)
@@ -178,6 +180,14 @@ def _read(
         raise InputError(f"{path} holds a {grid.geometry.dim}D mesh, unlike the simulation.")
     grid.geometry.x[:] *= _conversion("displacement", about.get("units"), units)
     return fields
+
+
+def _stored_times(path: Path, name: str, backend: str) -> NDArray[np.float64]:
+    """Return the times at which a function is stored. With ADIOS2 the names cannot be listed."""
+    try:
+        return np.asarray(_io4dolfinx().read_timestamps(path, MPI.COMM_SELF, name, backend=backend))
+    except KeyError:
+        return np.zeros(0)
 
 
 def _stored_attributes(path: Path, backend: str) -> dict[str, Any]:

@@ -40,11 +40,9 @@ find_python() {
     echo "$fallback"
 }
 
-glibc=$(getconf GNU_LIBC_VERSION 2>/dev/null || echo "none 2.0")
-IFS=. read -r _ minor _ <<<"$glibc"
-[[ $(uname -sm) == "Linux x86_64" && $minor -ge 34 ]] ||
+bash scripts/has_wheel.sh ||
     fail "PyPI has DOLFINx only for Linux on x86-64 with glibc 2.34 or later." \
-        "Use conda instead: see docs/guide/install.md."
+        "Run make conda instead: see docs/guide/install.md."
 
 if is_recent .venv/bin/python; then
     .venv/bin/python scripts/check_system.py

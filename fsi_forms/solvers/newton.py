@@ -137,10 +137,9 @@ class Newton:
             item.destroy()
 
     def _read_options(self) -> None:
-        """Set up SNES, and find a bad option of the preconditioner before any result is written."""
+        """Set up SNES, and refuse an unknown preconditioner before any result is written."""
         trial = PETSc.PC().create(self._system.comm)
-        with petsc_options(self._plan.options):
-            trial.setFromOptions()
+        trial.setType(str(self._plan.options["pc_type"]))
         trial.destroy()
         # The preconditioner itself is made with the first Jacobian.
         with petsc_options(self._plan.options | {"pc_type": "none"}):

@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 from dolfinx import fem, mesh
@@ -5,7 +6,7 @@ from mpi4py import MPI
 
 import fsi_forms as ff
 from fsi_forms.discrete.spaces import nodal
-from postprocess import export, open_results, read_fields
+from postprocess import exchange, export, open_results, read_fields
 from problems.case.cli import main
 
 io4dolfinx = pytest.importorskip("io4dolfinx", reason="`make install` provides io4dolfinx")
@@ -69,6 +70,43 @@ def test_a_file_from_elsewhere_is_interpolated_from_its_own_mesh(vessel, tmp_pat
         for name, cause in [("text.h5", "cannot read"), ("no.h5", "no such"), ("a.vtu", "suffix")]:
             with pytest.raises(ff.InputError, match=cause):
                 read_fields(tmp_path / name, simulation)
+
+
+PARALLEL_READER = """
+import importlib, sys
+from mpi4py import MPI
+from dolfinx import fem
+
+library, path, out, backend = importlib.import_module(sys.argv[1]), *sys.argv[2:]
+how = {"backend": backend} if sys.argv[1] == "io4dolfinx" else {}
+grid = library.read_mesh(path, MPI.COMM_WORLD, **how)
+field = fem.Function(fem.functionspace(grid, ("Lagrange", 1, (3,))), name="velocity")
+last = max(library.read_timestamps(path, MPI.COMM_WORLD, "velocity", **how))
+library.read_function(path, field, time=last, name="velocity", **how)
+field.x.array[:] *= 2
+library.write_mesh(out, grid, **how)
+library.write_function(out, field, time=0.0, name="velocity", **how)
+"""
+
+
+@pytest.mark.parametrize(
+    ("library", "suffix"), [("adios4dolfinx", ".bp"), ("io4dolfinx", ".bp"), ("io4dolfinx", ".h5")]
+)
+def test_fields_go_out_to_three_ranks_and_come_back(
+    library, suffix, five_steps_on_two_ranks, vessel, mpirun, tmp_path
+):
+    pytest.importorskip(library, reason="`make conda` provides it")
+    if not (exchange._adios2_has_mpi() if suffix == ".bp" else h5py.get_config().mpi):
+        pytest.skip("this needs a build with MPI, which `make conda` provides")
+    folder, back = five_steps_on_two_ranks / "compliant", tmp_path / f"back{suffix}"
+    path = export(folder, tmp_path / f"run{suffix}")
+    mpirun(3, "-c", PARALLEL_READER, library, path, back, exchange._BACKENDS[suffix])
+    with ff.Simulation(vessel.model("compliant"), vessel.STEP) as simulation:
+        points = simulation.velocity.function_space.tabulate_dof_coordinates()
+        expected = stored_at(points, open_results(folder).frame(), "velocity")
+        for source, factor in ((path, 1), (back, 2)):
+            found = nodal(read_fields(source, simulation)["velocity"])
+            assert found == pytest.approx(factor * expected)
 
 
 def test_an_export_is_replaced_only_when_asked(finished):
