@@ -29,6 +29,7 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from fsi_forms.discrete.cache import cache_folder, provide
+from fsi_forms.discrete.quadrature_order import one_point_rules_last
 from fsi_forms.errors import InputError
 
 # Reassociation lets the compiler vectorise. NaN and infinity keep their meaning.
@@ -43,6 +44,8 @@ _FLAGS = [
     "-ffp-contract=fast",
 ]
 _KERNELS, _LIBRARY = "kernels.h", "library.so"
+# Raise this when the same form must give other code, so that no cache keeps the old code.
+_GENERATOR = "2"
 
 
 def compile_form(form: ufl.Form) -> fem.Form:
@@ -160,11 +163,12 @@ def _compiled(
     settings = {"scalar_type": default_scalar_type}
     signature = ffcx.naming.compute_signature([item], str(ffcx.get_options(settings)))  # type: ignore[arg-type]
     python = (str(sysconfig.get_config_var(name)) for name in ("SOABI", "CFLAGS"))
-    entry = folder / _entry_name("form", signature, *python, *flags)
+    entry = folder / _entry_name("form", _GENERATOR, signature, *python, *flags)
 
     def build(draft: Path) -> None:
         options = {"cache_dir": draft, "cffi_extra_compile_args": flags}
-        *_, (_, code) = jit.ffcx_jit(MPI.COMM_SELF, item, settings, options)
+        with one_point_rules_last():
+            *_, (_, code) = jit.ffcx_jit(MPI.COMM_SELF, item, settings, options)
         (draft / _KERNELS).write_text(code)
 
     provide(comm, entry, build)

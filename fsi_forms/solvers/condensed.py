@@ -33,8 +33,8 @@ from fsi_forms.solvers.schwarz.sweep import Sweep
 from fsi_forms.solvers.settings import Plan
 from fsi_forms.solvers.system import Linearised, System
 
-# A large coarse level is swept only once. It is small beside the mesh, so the sweep can be strong.
-_FILL, _OVERLAP = 4, 3
+# A large coarse level is swept only twice. It is small beside the mesh, so the sweep can be strong.
+_FILL, _OVERLAP = 3, 3
 # With fewer coarse nodes than this on each rank, a further level would hardly be smaller.
 _FEWEST_NODES = 8
 
@@ -43,11 +43,11 @@ class Multilevel:
     """The ``operator`` ``A - B D⁻¹ C`` of one level of a ``system``, and its preconditioner.
 
     `update` installs the preconditioner in a KSP as a PETSc shell. PETSc's ``pc_`` options apply to
-    the Schwarz sweep, whose own factors have this level of ``fill``.
+    the Schwarz sweep.
     """
 
-    def __init__(self, system: Linearised, plan: Plan, fill: int = 0) -> None:
-        self._system, self._fill = system, fill
+    def __init__(self, system: Linearised, plan: Plan) -> None:
+        self._system = system
         structure = system.structure()
         self.subdomains = Subdomains(system.matrix, structure, plan.subdomains)
         self._coarse = CoarseLevel(system, structure) if plan.coarse else None
@@ -71,8 +71,8 @@ class Multilevel:
         # The factors and the product then keep twice as many bits.
         direct = plan.wall_solver == "direct"
         if plan.plain_sweep and matrix.block_size in BLOCK_SIZES:
-            bits = 32 if direct or self._fill else 16
-            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan), bits, self._fill)
+            bits = 32 if direct or plan.sweep_fill > 1 else 16
+            self._sweep = Sweep(matrix, *self.subdomains.blocks(plan), bits, plan.sweep_fill)
         single = isinstance(self._sweep, Sweep) and not direct
         bits = 32 if single else 64
         self._product = Product(matrix, bits)
@@ -110,11 +110,11 @@ class Multilevel:
             responses: Columns = self._local_responses(self._solve_locally, system)
         else:
             responses = exact_responses(self._solve_locally, system.border, system.matrix)
-        self._smooth = EliminatingSolver(self._solve_locally, system.border, responses, system.comm)
+        self.smooth = EliminatingSolver(self._solve_locally, system.border, responses, system.comm)
 
     def precondition(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
         """Set ``x`` to the preconditioner applied to the residual ``r``. Return ``D⁻¹ C x``."""
-        lumped = self._smooth(r, x)
+        lumped = self.smooth(r, x)
         if self._coarse:
             lumped = self._coarse.correct(r, x, lumped)
         self._shell.remember(x, lumped)
@@ -152,15 +152,27 @@ class Condensed(Multilevel):
 
 
 class _CyclingCoarseSolver:
-    """An approximate solver for a large coarse level: one application of `Multilevel` to it."""
+    """An approximate solver for a large coarse level: `Multilevel`, and then one more sweep."""
 
     def __init__(self, level: CoarseLevel, plan: Plan) -> None:
         own = replace(plan, subdomains=level.comm.size, overlap=_OVERLAP, wall_solver="schwarz")
-        self._method = Multilevel(level, own, _FILL)
-        self.solve, self.destroy = self._method.precondition, self._method.destroy
+        self._method = Multilevel(level, replace(own, sweep_fill=_FILL))
+        self._rest, self._change = level.matrix.vector(), level.matrix.vector()
 
     def update(self) -> None:
         self._method.rebuild(drifted=False)
+
+    def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
+        lumped = self._method.precondition(r, x)
+        self._method.operator.mult(x, self._rest)
+        self._rest.aypx(-1, r)
+        lumped = lumped + self._method.smooth(self._rest, self._change)
+        x.axpy(1, self._change)
+        return lumped
+
+    def destroy(self) -> None:
+        for item in (self._method, self._rest, self._change):
+            item.destroy()
 
 
 class _Shell:

@@ -44,6 +44,8 @@ _SAFEGUARDED_SOLVES = 3
 # Whatever PETSc's tolerances say, the residual must fall to this share of its first value or of the
 # step's change.
 _LOOSEST = 0.1
+# The sweep gets more fill once so many Newton iterations have taken so many of GMRES on average.
+_WATCHED_ITERATIONS, _SLOW_GMRES = 50, 10
 
 
 class NotConverged(Exception):
@@ -63,6 +65,7 @@ class Newton:
         self._system, self._plan = system, plan
         self.linear = (Condensed if plan.condensed else Monolithic)(system, plan)
         self.counts: Counter[str] = Counter()
+        self._watched_from = self.counts.copy()
         self._anderson, self._age, self._safeguarded_left = AndersonAcceleration(system.comm), 0, 0
         self.norm, self._contraction = 0.0, 0.1
         self._x, self._f = self.linear.operator.createVecs()
@@ -104,6 +107,7 @@ class Newton:
         Raises:
             NotConverged: If every attempt fails.
         """
+        self._fill_if_slow()
         self._reduction = reduction
         plain = not (self._plan.condensed and self._own_method)
         self._safeguarded = self._safeguarded_left > 0 or plain
@@ -257,6 +261,16 @@ class Newton:
         asked = max(absolute, relative * self._norms[0])
         asked = min(asked, _LOOSEST * max(self._norms[0], change))
         return max(asked, self._plan.tolerance * change), rounding
+
+    def _fill_if_slow(self) -> None:
+        recent = self.counts - self._watched_from
+        if recent["newton"] < _WATCHED_ITERATIONS:
+            return
+        self._watched_from = self.counts.copy()
+        if recent["gmres"] > _SLOW_GMRES * recent["newton"] and (plan := self._plan.filled()):
+            self._plan = plan
+            self.linear.adopt(plan)
+            self.outdate()
 
     def _strengthen(self) -> bool:
         stronger = self._plan.strengthened()

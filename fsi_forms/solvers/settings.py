@@ -68,7 +68,8 @@ class Solver:
             and ``"classical"`` additive Schwarz adds it.
         subdomain_solver: ``"ilu"`` or ``"lu"``. The default is ILU, or LU for a saddle-point matrix
             such as that of Taylor-Hood elements.
-        fill: The level of fill k of ILU(k). The default is 0 for ``"fast"`` and 1 for ``"paper"``.
+        fill: The level of fill k of ILU(k). The default is 1 for ``"paper"``. For ``"fast"`` it is
+            0, and becomes 1 if GMRES is slow.
         coarse: Whether the preconditioner has a coarse level. Only ``"fast"`` can have one.
         wall_solver: ``"schwarz"`` leaves the wall in the subdomains. ``"multilevel"`` gives it
             subdomains and a coarse level of its own, and ``"direct"`` factorises it whole. Only
@@ -146,6 +147,8 @@ class Plan:
         tolerance: Newton's tolerance relative to the step's change, or 0 if only PETSc's apply.
         defaults: The PETSc options that the preset stands for.
         overrides: The PETSc options that the user gave.
+        sweep_fill: The level of fill of this package's own sweep.
+        may_fill: Whether that level may be raised if GMRES is slow.
     """
 
     condensed: bool
@@ -159,6 +162,8 @@ class Plan:
     tolerance: float
     defaults: Options
     overrides: Options
+    sweep_fill: int = 0
+    may_fill: bool = False
 
     @property
     def options(self) -> Options:
@@ -186,6 +191,12 @@ class Plan:
     def overridden(self, *prefixes: str) -> bool:
         """Return whether the user gave a PETSc option that starts with one of the ``prefixes``."""
         return any(name.startswith(prefixes) for name in self.overrides)
+
+    def filled(self) -> "Plan | None":
+        """Return a plan whose own sweep has more fill, or ``None`` if there is none."""
+        if not (self.may_fill and self.coarse and self.plain_sweep):
+            return None
+        return replace(self, sweep_fill=1, may_fill=False)
 
     def strengthened(self) -> "Plan | None":
         """Return a plan with a more robust preconditioner, or ``None`` if there is none."""
@@ -248,6 +259,7 @@ def make_plan(solver: Solver, ranks: int, saddle_point: bool, stiffness: float =
         tolerance=chosen["tolerance"] if own_tolerance else 0.0,
         defaults=defaults,
         overrides=overrides,
+        may_fill=fast and solver.fill is None and not overrides,
     )
 
 

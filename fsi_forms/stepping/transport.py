@@ -113,11 +113,11 @@ class Transport:
         size = abs(ufl.JacobianDeterminant(mesh)) * ufl.classes.ReferenceCellVolume(mesh)
         self._add_tau = Assembler(tau * ufl.TestFunction(per_cell) / size * forms.dx(degree=1))
         dcdt, source = self._rate * (c - self._base), forms.constant(tracer.source)
-        # On linear simplices one point is accurate enough for all but the rate of change, as it
-        # keeps both the amount and the order of convergence.
-        dx = forms.reduced(forms.dx)
-        cells = terms.scalar_transport(c, z, dcdt, u, diffusivity, dx, ale, source, self._tau)
-        parts = [cells + dcdt * z * ale.J * forms.dx - dcdt * z * ale.J * dx]
+        # One point is enough for diffusion and SUPG. The other terms are integrated exactly.
+        point = forms.reduced(forms.dx)
+        residual = dcdt + ufl.dot(ale.relative(u), ale.grad(c)) - source
+        cells = terms.scalar_transport(c, z, dcdt, u, diffusivity, point, ale, source, self._tau)
+        parts = [cells + residual * z * ale.J * forms.dx - residual * z * ale.J * point]
         s, fluxes = ufl.TestFunction(forms.spaces.real), []
         for face in forms.model.open_faces:
             where = forms.n, forms.ds(face), ale

@@ -30,7 +30,7 @@ from fsi_forms.solvers.system import Border, Linearised, Structure
 _NODES_PER_AGGREGATE = 40
 # Aggregates may be this many times larger, if the coarse problem is then small enough to gather.
 _MOST_GROWTH = 4
-# The aggregates of a coarse level's own coarse level are small, as that level is swept only once.
+# The aggregates of a coarse level's own coarse level are small, as nothing iterates on that level.
 _NODES_PER_DEEP_AGGREGATE = 8
 # With fewer unknowns than this, every rank solves the whole coarse problem, which takes only one
 # collective message.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fsi_forms as ff
+from fsi_forms.solvers import newton
 from fsi_forms.solvers.schwarz import coarse
 from tests.fsi_forms import vessels
 from tests.fsi_forms.vessels import WALL, fork, history, pipe, pulse
@@ -116,6 +117,12 @@ def test_a_raw_option_overrides_the_preset(long_pipe):
         ff.Solver(), long_pipe
     )
     assert effort(ff.Solver("paper", petsc={"pc_type": "lu"}), long_pipe) == 1
+
+
+def test_a_slow_sweep_gets_more_fill_unless_the_user_has_chosen_it(long_pipe, monkeypatch):
+    monkeypatch.setattr(newton, "_WATCHED_ITERATIONS", 1)
+    monkeypatch.setattr(newton, "_SLOW_GMRES", 1)
+    assert effort(ff.Solver(), long_pipe) < effort(ff.Solver(fill=0), long_pipe)
 
 
 def test_the_jacobian_is_kept_over_many_steps(long_pipe):
