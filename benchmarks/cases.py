@@ -82,18 +82,19 @@ class Cases:
         windkessel = [Case(self.data / "cases" / "pipe_rcr.toml")] if self.data else []
         return [self.rigid(), self.compliant(), *windkessel]
 
-    def artery(self, wall: str, refinement: float) -> Case:
+    def artery(self, wall: str, refinement: float, prestressed: bool = True) -> Case:
         """Return the patient's arch, or else the bifurcation, from diastole to peak flow.
 
         Its ``wall`` is ``"rigid"``, ``"solid"`` or ``"membrane"``, and then has a modulus of 1 MPa.
-        The mesh has boundary layers and this ``refinement``.
+        The mesh has boundary layers and this ``refinement``. Unless the wall is ``prestressed``,
+        the pressure starts from zero.
         """
         tables = self._rigid_tables(self._waveform("ramp", _ramp), 0.004, 50)
         tissue = {"density": 1.1, "young_modulus": "1 MPa", "poisson_ratio": 0.49}
-        tissue |= {"prestress": "80 mmHg"}
+        tissue |= {"prestress": "80 mmHg"} if prestressed else {}
         outlets = tables['boundaries."outlet*"']
         # A rigid vessel starts at zero pressure, and a jump to 80 mmHg would slow its first steps.
-        level = 0 if wall == "rigid" else "80 mmHg"
+        level = "80 mmHg" if prestressed and wall != "rigid" else 0
         outlets |= {"reference_pressure": level, "total_resistance": 130 if self.data else 3000}
         if wall == "membrane":
             support = {"support_stiffness": 1e5, "support_damping": 1e3, "thickness_ratio": 0.1}

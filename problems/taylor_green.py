@@ -4,9 +4,10 @@ One octant of the periodic box is solved, with slip walls, on two meshes, with a
 subgrid model. The total dissipation is the rate at which the mean kinetic energy falls, so it
 includes the numerical dissipation.
 
-The script checks that the peak dissipation is within 20% of a spectral simulation with 512³ modes,
-and that its error is smaller on the finer mesh. The reference is second-hand, from the file
-spectral_Re1600_512.gdiag in barbagroup/PetIBM.
+The reference is a spectral simulation with 512³ modes. It is second-hand, from the file
+spectral_Re1600_512.gdiag in barbagroup/PetIBM. The script checks that the peak dissipation is
+within 20% of it, and that the error of the whole curve is smaller on the finer mesh. There, without
+the model, the peak must come within 4% of the right time, and the curve's error be under 8%.
 
     python problems/taylor_green.py
 """
@@ -18,7 +19,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from fsi_forms import Discretisation, Fluid, Model, Sigma, Simulation, Slip
+from fsi_forms import Fluid, Model, Sigma, Simulation, Slip
 from meshing import distribute
 from meshing.geometries.box import box
 from problems.harness.comparison import Comparison
@@ -37,8 +38,7 @@ def vortex(x: np.ndarray) -> np.ndarray:
 
 def octant(count: int, turbulence: Sigma | None) -> Model:
     domain = distribute(lambda: box((pi,) * 3, (count,) * 3))
-    walls, elements = dict.fromkeys(domain.faces, Slip()), Discretisation(stabilisation="metric")
-    return Model(domain, Fluid(1.0, 1 / 1600, turbulence), walls, None, elements)
+    return Model(domain, Fluid(1.0, 1 / 1600, turbulence), dict.fromkeys(domain.faces, Slip()))
 
 
 def dissipation(model: Model, step: float) -> tuple[np.ndarray, np.ndarray]:
@@ -72,10 +72,13 @@ def main(script: Script) -> None:
                 when, height = peak(*curves[label])
                 table.computed(model, f"Δt = {step:.3g}")
                 table.relative(f"{label}: peak dissipation", height, PEAK, 0.2)
-                table.relative(f"{label}: its time", when, PEAK_TIME)
-                table.at_most(f"{label}: RMS error over the peak", deviation(*curves[label]), None)
-                errors.append(abs(height / PEAK - 1))
-            table.at_most(f"{name}: the peak's error, fine over coarse", errors[1] / errors[0], 1)
+                best = count == counts[-1] and turbulence is None
+                errors.append(deviation(*curves[label]))
+                table.relative(f"{label}: its time", when, PEAK_TIME, 0.04 if best else None)
+                table.at_most(
+                    f"{label}: RMS error over the peak", errors[-1], 0.08 if best else None
+                )
+            table.at_most(f"{name}: the RMS error, fine over coarse", errors[1] / errors[0], 1)
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()

@@ -7,9 +7,10 @@ from statistics import mean
 
 import pandas as pd
 
-from benchmarks.agreement import against_peer
+from benchmarks.agreement import against_peer, difference
 from benchmarks.bench import RANKS, Bench, Settings, mean_step
 from benchmarks.cases import Case
+from benchmarks.parts.walls import COARSE_ARTERY
 from benchmarks.peers import ambit as ambit_files
 from benchmarks.peers import svmultiphysics
 from benchmarks.peers.setup import read_setup
@@ -19,6 +20,7 @@ from problems.process.launcher import find_launcher
 
 _AMBIT_STEPS = 10
 _CONVERGED_STEPS = 3
+_STIFF_STEPS = 15
 # Our runs are short, so several are made before, between and after those of the other solver.
 _PEER_RUNS, _RUNS_BETWEEN = 3, 4
 
@@ -32,6 +34,28 @@ def compliant(bench: Bench) -> Iterator[Row]:
     """Yield the speed and the agreement of the compliant case beside svMultiPhysics."""
     for ranks in (1, RANKS):
         yield from _beside_svmultiphysics(bench, bench.cases.compliant(), ranks, 35)
+
+
+def stiff_wall(bench: Bench) -> Iterator[Row]:
+    """Yield the speed and the agreement of an artery with a stiff wall beside svMultiPhysics.
+
+    The wall has no prestress, because each solver finds that in its own way.
+    """
+    case = bench.cases.artery("solid", COARSE_ARTERY, prestressed=False)
+    label = f"{_label(case, RANKS)}, first {_STIFF_STEPS} steps"
+    if bench.svmultiphysics is None:
+        yield Row(f"{label}: faster than svMultiPhysics", "", "not measured: no `--svmultiphysics`")
+        return
+    bench.warm(case)
+    runs = [bench.run(case, RANKS, steps=_STIFF_STEPS)]
+    slow, peer = _run_svmultiphysics(bench, case, RANKS, svmultiphysics.STIFF, _STIFF_STEPS)
+    runs.append(bench.run(case, RANKS, steps=_STIFF_STEPS))
+    fast = mean_step(runs)
+    detail = _times(fast, slow)
+    yield at_least(f"{label}: faster than svMultiPhysics", slow / fast, 30, " times", detail)
+    for quantity in ("flow", "pressure"):
+        apart = difference(runs[0].history, peer, quantity, pooled=True)
+        yield reported(f"and against its answer: {quantity}", apart, "%")
 
 
 def paper(bench: Bench) -> Iterator[Row]:

@@ -6,12 +6,12 @@ from functools import partial
 from benchmarks.bench import RANKS, Bench, Run, mean_step
 from benchmarks.table import Row, at_most
 
-_COARSE = 0.55
+COARSE_ARTERY = 0.55
 
 
 def cost(bench: Bench) -> Iterator[Row]:
     """Yield the time per cell and step of each compliant wall, over that of the rigid lumen."""
-    cases = [bench.cases.artery(wall, _COARSE) for wall in ("rigid", "solid", "membrane")]
+    cases = [bench.cases.artery(wall, COARSE_ARTERY) for wall in ("rigid", "solid", "membrane")]
     for case in cases:
         bench.warm(case)
     rigid, *others = bench.alternate(*(partial(bench.run, c, RANKS) for c in cases), rounds=2)
@@ -24,7 +24,10 @@ def cost(bench: Bench) -> Iterator[Row]:
 
 def growth(bench: Bench) -> Iterator[Row]:
     """Yield how the time of a step with a solid wall grows with ten times the cells."""
-    cases = [bench.cases.artery("solid", refinement) for refinement in (_COARSE, 2.25 * _COARSE)]
+    cases = [
+        bench.cases.artery("solid", refinement)
+        for refinement in (COARSE_ARTERY, 2.25 * COARSE_ARTERY)
+    ]
     bench.warm(cases[0])
     small, large = (bench.run(case, RANKS, steps=20) for case in cases)
     cells = large.summary["cells"] / small.summary["cells"]

@@ -39,6 +39,7 @@ COMPLIANT: Settings = {
     "Max_iterations": 20,
     "Krylov_space_dimension": 100,
 }
+STIFF: Settings = {**COMPLIANT, "Tolerance": 1e-2}
 #: These settings converge each step as far as in the answers that are stored beside the cases.
 RIGID_CONVERGED: Settings = {**RIGID, "newton": 1e-4, "Tolerance": 1e-2}
 COMPLIANT_CONVERGED: Settings = {**COMPLIANT, "newton": 1e-4, "Tolerance": 5e-3}
@@ -83,16 +84,18 @@ def step_seconds(log: str) -> np.ndarray:
 def read_history(setup: Setup, folder: Path) -> pd.DataFrame:
     """Return the answer in ``folder`` with the columns of history.csv.
 
-    A rigid case gives the flows and pressures of its faces, and a compliant one its last probes.
+    A compliant case with probes gives their last values. Any other gives the flows and pressures of
+    its faces.
     """
-    if setup.model.solid is not None:
+    if setup.model.solid is not None and setup.probes:
         return _probes(setup, folder)
     flux, mean = (
-        np.loadtxt(_rows(folder / _RESULTS / f"B_NS_{name}.txt"), ndmin=2)
+        np.loadtxt(_rows(next((folder / _RESULTS).glob(f"B_??_{name}.txt"))), ndmin=2)
         for name in ("Velocity_flux", "Pressure_average")
     )
     columns = {"time": flux[:, 1]}
-    for index, (face, condition) in enumerate(setup.model.boundaries.items(), 2):
+    # The lumen's faces come first, in the order in which they were written.
+    for index, (face, condition) in enumerate(setup.model.faces(Condition, "fluid").items(), 2):
         if face in setup.model.open_faces:
             columns[f"{face}.flow"] = flux[:, index] * (-1 if type(condition) is ff.Inflow else 1)
             columns[f"{face}.pressure"] = mean[:, index]
@@ -195,9 +198,9 @@ def _add_flow(root: Element, setup: Setup, settings: Settings) -> Element:
         raise ff.InputError("only laminar, Newtonian blood is written for svMultiPhysics")
     lumen = equation = _add_equation(root, "FSI" if solid else "fluid", settings)
     fields = {"Velocity": True, "Pressure": True}
-    if solid is None:
+    if solid is None or not setup.probes:
         _add(equation, "Output", fields, type="B_INT")
-    else:
+    if solid is not None:
         fields["Displacement"] = True
         lumen = _add(equation, "Domain", {"Equation": "fluid"}, id="0")
         material = {
@@ -228,6 +231,8 @@ def _boundary(condition: Condition, setup: Setup, waveform: Path) -> Settings:
         case ff.Clamped():
             held = {"Impose_on_state_variable_integral": True, "Zero_out_perimeter": False}
             return {"Type": "Dir", "Value": 0.0} | held
+        case ff.Support():
+            return {"Type": "Robin", "Stiffness": condition.stiffness, "Damping": condition.damping}
         case ff.Inflow(profile="parabolic"):
             _write_flow(condition.flow, setup, waveform)
             return {

@@ -43,6 +43,9 @@ _SHEAR_RELAXATION = 0.1
 _THINNING_STIFFNESS, _TWIST_STIFFNESS = 1 / 24, 0.01
 # The former grows as the tissue stiffens over this strain, or a stretched wall would wrinkle.
 _TRIAL_STRAIN = np.array([0.03, 0.03, (1.06**-2 - 1) / 2, 0, 0, 0])
+# In a crease of the surface the columns lean, so the prisms are far thinner than the tissue that
+# fills the crease, and would buckle. They are stiffened where the cosine of the lean is below this.
+_LEAST_UPRIGHT = 0.7
 _RELIEF_TOLERANCE, _RELIEF_ITERATIONS = 1e-5, 12
 # Stiffness matrices are computed for so many prisms at a time.
 _BATCH = 1024
@@ -54,7 +57,8 @@ class Prisms:
     Attributes:
         nodes: For each prism, its inner and then its outer nodes in `Spaces.vector`.
         centres: The centre of each prism, with three coordinates.
-        volumes: The volume that each of its two Gauss points stands for.
+        volumes: The volume that each of its two Gauss points stands for, which is raised where the
+            prism leans.
         slenderness: The prism's width over the thickness of the whole wall.
     """
 
@@ -76,6 +80,9 @@ class Prisms:
             @ (frames(model, self.centres, areas / size[:, None]).mT[:, None])
         )
         self.volumes = abs(np.linalg.det(self._bases[..., :dim])) / (dim - 1)
+        directors = self._bases[:, 0, -1]
+        upright = abs((directors * areas).sum(axis=1)) / (np.linalg.norm(directors, axis=1) * size)
+        self.volumes *= np.maximum(_LEAST_UPRIGHT / upright, 1)[:, None] ** 2
         heights = spaces.points[stacks[:, -1]] - spaces.points[stacks[:, 0]]
         thickness = np.linalg.norm(heights.mean(axis=1), axis=1).repeat(stacks.shape[1] - 1)
         self.slenderness = (size if dim == 2 else np.sqrt(size * 2 / 3**0.5)) / thickness
