@@ -42,10 +42,7 @@ def bandwidth(bench: Bench) -> Iterator[Row]:
 
 
 def cluster(bench: Bench) -> Iterator[Row]:
-    """Yield the MPI calls on 16 ranks, and a projection to 1,000.
-
-    The mesh is large enough for the coarse level to recurse, as it would on a cluster.
-    """
+    """Yield the MPI calls on 16 ranks, and a projection to 1,000."""
     case = bench.cases.carotid(MILLION)
     bench.warm(bench.cases.rigid())
     few = bench.run(case, RANKS, steps=_STEPS)

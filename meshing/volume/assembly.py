@@ -124,6 +124,6 @@ def _add_solid(
         area = wall.areas @ thin[wall.triangles].mean(axis=1) / wall.areas.sum()
         where = wall.places(wall.points[np.argsort(share)[: thin.sum()]])
         warn(
-            f"{area:.2%} of the solid wall is thinner than asked for lack of room, down to "
+            f"{100 * area:.2g}% of the solid wall is thinner than asked for lack of room, down to "
             f"{share.min():.0%} of the thickness, near {where}"
         )

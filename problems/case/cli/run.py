@@ -51,6 +51,8 @@ def _petsc_settings(words: list[str]) -> dict[str, str | bool]:
     groups = [words[i:j] for i, j in pairwise([0, *cuts, len(words)]) if i < j]
     early = [word for group in groups if group[0].startswith(_READ_AT_START) for word in group]
     petsc4py.init(["fsi-forms", *early])
+    from petsc4py import PETSc
+
     from fsi_forms.errors import error_context
     from fsi_forms.solvers.options import parse_options
 
@@ -59,5 +61,6 @@ def _petsc_settings(words: list[str]) -> dict[str, str | bool]:
     return {
         f'solver.petsc."{name}"': True if value is None else value
         for name, value in options.items()
-        if f"-{name}" not in early
+        # A program that calls this command may have started PETSc already.
+        if f"-{name}" not in early or name not in PETSc.Options().getAll()
     }

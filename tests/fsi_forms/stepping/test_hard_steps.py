@@ -92,7 +92,7 @@ def test_gmres_failing_far_from_the_solution_is_not_blamed_on_the_preconditioner
 
 def test_a_singular_coarse_level_is_given_up(monkeypatch):
     """On one aggregate that spans both ends, a constant pressure meets no force."""
-    monkeypatch.setattr(coarse, "_aggregates", lambda graph, _: np.zeros(graph.shape[0], int))
+    monkeypatch.setattr(coarse, "_aggregates", lambda graph, *_: np.zeros(graph.shape[0], int))
     ends = {"left": ff.Pressure(2.0, backflow=0), "right": ff.Pressure(1.0)}
     walls = dict.fromkeys(("top", "bottom"), ff.Slip())
     model = ff.Model(rectangle(1, 1, (2, 2)), ff.Fluid(1, 1), ends | walls)
