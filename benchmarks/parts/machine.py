@@ -16,7 +16,7 @@ from benchmarks.cases import Case
 from benchmarks.counting import build_counter
 from benchmarks.parts.size import MILLION
 from benchmarks.processes import execute
-from benchmarks.table import Row, reported
+from benchmarks.table import Row, at_most, reported
 from problems.process.launcher import find_launcher
 
 _MANY_RANKS, _STEPS = 16, 12
@@ -63,6 +63,7 @@ def cluster(bench: Bench) -> Iterator[Row]:
         "neighbourhood exchanges",
         "point-to-point messages",
     )
+    yield at_most("collectives in a GMRES iteration", round(each_iteration[0], 1), 4)
     for label, per_iteration, per_step in zip(labels, each_iteration, each_step, strict=True):
         measured = f"{per_iteration:.1f} a GMRES iteration, {per_step:.0f} a step"
         yield Row(f"{label}, mean of the ranks", "", measured.replace("-0.0", "0.0"))

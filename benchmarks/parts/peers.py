@@ -50,7 +50,10 @@ def stiff_wall(bench: Bench) -> Iterator[Row]:
     runs = [bench.run(case, RANKS, steps=_STIFF_STEPS)]
     slow, peer = _run_svmultiphysics(bench, case, RANKS, svmultiphysics.STIFF, _STIFF_STEPS)
     runs.append(bench.run(case, RANKS, steps=_STIFF_STEPS))
-    fast = mean_step(runs)
+    # The first step includes set-up, and is left out for both.
+    first = bench.run(case, RANKS, steps=1).seconds_per_step
+    steps = len(runs[0].history)
+    fast = (mean_step(runs) * steps - first) / (steps - 1)
     detail = _times(fast, slow)
     yield at_least(f"{label}: faster than svMultiPhysics", slow / fast, 30, " times", detail)
     for quantity in ("flow", "pressure"):

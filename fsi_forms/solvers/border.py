@@ -60,14 +60,23 @@ class EliminatingSolver:
 
     It computes ``x = S r + Z (D - C Z)⁻¹ C S r``, where ``solve`` applies ``S`` and ``responses``
     is ``Z = S B``. The lumped equations then hold exactly, however inaccurate ``S`` and ``Z`` are.
+    If ``solve`` leaves its ``whole`` result on every rank, then ``C S r`` needs no communication.
     """
 
     def __init__(
-        self, solve: Solve, border: Border, responses: Columns, comm: MPI.Intracomm
+        self,
+        solve: Solve,
+        border: Border,
+        responses: Columns,
+        comm: MPI.Intracomm,
+        whole: PETSc.Vec | None = None,
     ) -> None:
         self._solve, self._border, self._responses, self._comm = solve, border, responses, comm
         if not len(border.diagonal):
             return
+        self._whole, self._rows = whole, border.rows
+        if whole is not None:
+            self._rows = sparse.hstack(comm.allgather(border.rows), format="csr")
         coupling = border.rows @ responses
         coupling = total(comm, coupling.toarray() if sparse.issparse(coupling) else coupling)
         schur = linalg.lu_factor(np.diag(border.diagonal) - coupling, check_finite=False)
@@ -78,7 +87,10 @@ class EliminatingSolver:
         self._solve(r, x)
         if not len(self._border.diagonal):
             return self._border.diagonal
-        flux = total(self._comm, self._border.rows @ x.array_r)
+        if self._whole is None:
+            flux = total(self._comm, self._rows @ x.array_r)
+        else:
+            flux = self._rows @ self._whole.array_r
         lumped = self._inverse @ flux
         _add_columns(x, self._responses, lumped)
         return lumped

@@ -180,7 +180,8 @@ class DirectCoarseSolver:
             self._pc = self._pc or factorise(entries, "coarse_", options, self._overrides)
         self._pc.setUp()
         responses = exact_responses(self._pc.apply, level.border, level.matrix)
-        self._solve = EliminatingSolver(self._pc.apply, level.border, responses, level.comm)
+        whole = self._pc.solution if isinstance(self._pc, Replicated) else None
+        self._solve = EliminatingSolver(self._pc.apply, level.border, responses, level.comm, whole)
 
     def solve(self, r: PETSc.Vec, x: PETSc.Vec) -> np.ndarray:
         return self._solve(r, x)

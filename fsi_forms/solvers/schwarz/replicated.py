@@ -14,7 +14,10 @@ from fsi_forms.solvers.matrix import BlockMatrix
 
 
 class Replicated:
-    """An exact LU factorisation that pivots only within blocks, with the methods of a PETSc PC."""
+    """An exact LU factorisation that pivots only within blocks, with the methods of a PETSc PC.
+
+    The attribute ``solution`` holds the last solution, of all ranks together.
+    """
 
     def __init__(self, matrix: BlockMatrix) -> None:
         self._matrix, comm, halo = matrix, matrix.comm, matrix.halo
@@ -28,8 +31,8 @@ class Replicated:
         pattern.data[:] = len(rows)
         pattern[place[rows], place[columns]] = np.arange(len(rows))
         sources = np.argsort(place).astype(np.int32)
-        targets = place[halo.start : halo.start + halo.owned].astype(np.int32)
-        self._factors = Factors(matrix, pattern, sources, targets, bits=64)
+        self._factors = Factors(matrix, pattern, sources, place.astype(np.int32), bits=64)
+        self.solution = PETSc.Vec().createSeq(len(place) * matrix.block_size, comm=PETSc.COMM_SELF)
 
     def setUp(self) -> None:
         """Gather the matrix's current values, and factorise them."""
@@ -39,10 +42,11 @@ class Replicated:
     def apply(self, r: PETSc.Vec, x: PETSc.Vec) -> None:
         """Solve ``A x = r`` for ``x``."""
         loads = self._gathered(r.array_r.reshape(-1, self._matrix.block_size), self._row_counts)
-        self._factors.solve(loads, loads, x)
+        self._factors.solve(loads, loads, self.solution)
+        x.array_w[:] = self.solution.array_r[slice(*x.owner_range)]
 
     def destroy(self) -> None:
-        """Do nothing, since this solver holds no PETSc objects."""
+        self.solution.destroy()
 
     def _gathered(self, own: np.ndarray, counts: np.ndarray) -> np.ndarray:
         whole = np.empty((counts.sum(), *own.shape[1:]))
