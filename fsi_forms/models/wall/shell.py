@@ -9,6 +9,10 @@ solved for within the prism, so that both points have the same radial stress. Wi
 layer could not thin on one side and thicken on the other. In a nearly incompressible wall the mean
 relief is a little free as well, because there are two prisms for each column that could keep their
 volumes. That freedom vanishes as the mesh is refined.
+
+A radial compression turns with a prism's mean director, and not with that of each node. The assumed
+shear does not resist directors that tilt to and fro from node to node, so the pressure would
+otherwise buckle a wall whose prisms are several times wider than it is thick.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,6 +20,7 @@ from functools import partial
 from itertools import batched
 
 import numpy as np
+import ufl
 from scipy import sparse
 from ufl.core.expr import Expr
 
@@ -100,6 +105,8 @@ class Prisms:
         products = first[:, :, None] * second[:, None]
         # These are the second derivatives of the `shell_changes` by the nodes, along any one axis.
         self._curvatures = (products + products.mT) / 2
+        # These are added to the last of them for each director that is compressed.
+        self._untilts = first[-dim:, :, None] * _toward_mean(dim)[:, None]
         widths = [self._geometry.shape[1], shape[1], 1, self.components]
         self._strain, self._force, self._slopes = (
             Pointwise(self.comm, partial(formula, dim), widths[:count], len(X))
@@ -132,12 +139,20 @@ class Prisms:
         ``stress`` is the part of that stress which turns with the wall.
         """
         dim, geometry, count = self._dimension, self._geometry[part], len(d)
-        x = (geometry[:, : d.shape[1]] + finite * d).reshape(count, 2 * dim, dim)
+        X, d = (each.reshape(count, 2 * dim, dim) for each in (geometry[:, : d.shape[1]], d))
         slopes = self._slopes(geometry).reshape(count, -1, self.components)
-        B = slopes.mT @ (self._curvatures.reshape(-1, 2 * dim) @ x).reshape(count, -1, d.shape[1])
-        matrices = B.mT @ (tangent @ B)
+        B = pulls = slopes.mT @ (self._curvatures.reshape(-1, 2 * dim) @ (X + finite * d)).reshape(
+            count, len(self._curvatures), -1
+        )
+        tensions = (slopes @ stress[..., None])[..., 0]
+        compressed = tensions[:, -dim:] < 0
+        if finite:
+            untilts = (self._untilts.reshape(-1, 2 * dim) @ d).reshape(count, dim, -1)
+            pulls = B + (slopes[:, -dim:] * compressed[..., None]).mT @ untilts
+        matrices = pulls.mT @ (tangent @ B)
         if stress.any():
-            turning = np.tensordot((slopes @ stress[..., None])[..., 0], self._curvatures, 1)
+            turning = np.tensordot(tensions, self._curvatures, 1)
+            turning += np.tensordot(tensions[:, -dim:] * compressed, self._untilts, 1)
             for axis in range(dim):
                 matrices[:, axis::dim, axis::dim] += turning
         return matrices
@@ -326,4 +341,15 @@ def _force(
         for tension, pair in zip(tensions, pairs, strict=True)
         for vector in pair[::-1]
     ]
-    return [c for weights in pairs.reshape(-1, 2 * dim).T for c in combined(weights, pulls)]
+    pulls += [
+        [2 * finite[0] * ufl.min_value(tension, 0) * c for c in combined(turn, _by_node(dim, d))]
+        for tension, turn in zip(tensions[-dim:], _toward_mean(dim), strict=True)
+    ]
+    vectors = np.vstack([pairs.reshape(-1, 2 * dim), pairs[-dim:, 0]])
+    return [c for weights in vectors.T for c in combined(weights, pulls)]
+
+
+def _toward_mean(dim: int) -> np.ndarray:
+    """Return the weights of the nodes that give a prism's mean director less each node's own."""
+    directors = shell_vectors(dim)[-dim:, 0]
+    return directors.mean(axis=0) - directors

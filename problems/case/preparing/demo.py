@@ -57,11 +57,6 @@ initial = "steady"
 [probes]
 axis = [0, 0, 6]
 """
-_COARSE_WALL = """
-[discretisation]
-wall_element = "cells"  # too stiff, but shell elements this wide may buckle under the prestress
-"""
-_WALL_THICKNESS = 0.6
 
 
 def heartbeat(phase: np.ndarray) -> np.ndarray:
@@ -82,20 +77,16 @@ def write_demo(folder: Path, size: float, overwrite: bool) -> Path:
     The mesh has edges of ``size`` mm. Earlier files are replaced only if ``overwrite`` is set.
     """
     case, mesh, waveform = (folder / name for name in ("demo.toml", "demo.msh", "inflow.csv"))
-    text = _CASE + _COARSE_WALL * (size > 3 * _WALL_THICKNESS)
     # The unedited input of a demo that never reached its first step may be replaced.
-    untouched = case.is_file() and case.read_bytes() in (
-        _CASE.encode(),
-        (_CASE + _COARSE_WALL).encode(),
-    )
+    untouched = case.is_file() and case.read_bytes() == _CASE.encode()
     for path in [folder / "summary.json", *([] if untouched else [case, mesh, waveform])]:
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists; replace it (--overwrite), or choose another folder")
-    artery = branching(radius=4.0, size=size, wall_thickness=_WALL_THICKNESS)
+    artery = branching(radius=4.0, size=size, wall_thickness=0.6)
     phase = np.linspace(0, 1, 101)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        write_atomically(case, text)
+        write_atomically(case, _CASE)
         artery.write(mesh)
         rows = np.column_stack([0.8 * phase, heartbeat(phase)])
         with replacing(waveform) as draft:

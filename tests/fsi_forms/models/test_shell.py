@@ -1,5 +1,6 @@
 """The solid-shell wall and the tissue laws, against exact solutions."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,11 @@ import ufl
 from scipy.optimize import brentq
 
 import fsi_forms as ff
-from fsi_forms.discrete.spaces import nodal
+from fsi_forms.discrete.spaces import Spaces, nodal
+from fsi_forms.models.wall.shell import Prisms
 from meshing import distribute
 from meshing.columns import layered_regions
-from meshing.geometries import tube
+from meshing.geometries import branching, tube
 from meshing.geometries.box import box
 from meshing.geometries.irregular import irregular_pipe
 from problems.harness.measures import Integral
@@ -88,6 +90,32 @@ def test_prestressed_fibres_rest_at_their_pressure_and_are_already_stiff(element
             simulation.solve_steady()
             motion[prestress] = radial_amplitude(simulation, "interface")
     assert 0 < motion[PRESSURE] < 0.9 * motion[1e-3]
+
+
+def test_a_coarse_prestressed_wall_does_not_buckle():
+    """Its edges are up to seven times its thickness. Laplace's law bounds the swelling."""
+    domain, start, rise = distribute(branching(0.4, size=0.3, wall_thickness=0.06)), 1.07e5, 2e4
+    ends = {face: ff.Pressure(start + rise) for face in domain.faces if "let" in face}
+    ends |= {face: ff.Clamped() for face in domain.faces if face.startswith("wall_")}
+    ends["wall_outer"] = ff.Support(1e5, 1e3)
+    solid = ff.Solid("solid", 1.1, 5e6, 0.4, "st-venant-kirchhoff", prestress=start)
+    with ff.Simulation(ff.Model(domain, ff.Fluid(1.06, 0.04), ends, solid), None) as simulation:
+        simulation.solve_steady()
+        largest = np.linalg.norm(nodal(simulation.displacement), axis=1).max()
+    assert 0.5 < largest / (rise * 0.4**2 / (5e6 * 0.06)) < 3
+
+
+@pytest.mark.parametrize(("degrees", "factor"), [(40, 1), (60, 1.96)])
+def test_only_prisms_that_lean_far_are_stiffened(degrees, factor):
+    mesh = box([2, 1], [8, 4], 1)
+    points = mesh.points.copy()
+    points[:, 0] += np.tan(np.radians(degrees)) * points[:, 1]
+    domain = distribute(replace(mesh, points=points))
+    faces = {f: ff.Clamped() if f.startswith("wall_") else ff.Pressure() for f in domain.faces}
+    faces.pop("interface")
+    model = ff.Model(domain, ff.Fluid(1, 1), faces, ff.Solid("solid", 1, 1e4, 0.3))
+    volume = Integral(1 * domain.cell_measure(domain.cells("solid")))()
+    assert Prisms(model, Spaces(domain, 1, False)).volumes.sum() == pytest.approx(factor * volume)
 
 
 def test_a_membrane_swells_as_a_thin_tube_and_says_when_that_is_too_far():
