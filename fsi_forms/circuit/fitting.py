@@ -8,7 +8,7 @@ from fsi_forms.boundaries.conditions import Condition, Pressure
 from fsi_forms.boundaries.outlets.model import OutletModel
 from fsi_forms.boundaries.waveform import value_at
 from fsi_forms.circuit.lumped import Branch, LumpedModel, Vessel
-from fsi_forms.circuit.outlet_equations import OutletEquations
+from fsi_forms.circuit.network import Network
 from fsi_forms.discrete.schemes import weights
 
 
@@ -73,17 +73,15 @@ def _load(outlet: Condition, flows: np.ndarray, step: float) -> np.ndarray:
     if isinstance(outlet, Pressure):
         return np.array([value_at(outlet.pressure, step * (i + 1)) for i in range(len(flows))])
     assert isinstance(outlet, OutletModel)
-    equations = OutletEquations(outlet)
-    times, levels, loads = [0.0], [equations.start(0.0, 0.0)], []
-    for flow in flows:
+    network = Network.of_outlet(outlet)
+    times, levels, loads = [0.0], [network.start(0.0, outlet.given_states(), np.zeros(1))], []
+    for flow in flows[:, None]:
         time = times[0] + step
         scheme = weights("bdf2", time, times)
-        base = sum(
-            w * level[equations.states] for w, level in zip(scheme.past, levels, strict=True)
-        )
-        values = equations.step(time, scheme.rate, np.asarray(base), flow, levels[0]).values
-        times, levels = [time, times[0]], [values, levels[0]]
-        loads.append(values[0])
+        base = sum(w * level.states for w, level in zip(scheme.past, levels, strict=True))
+        found = network.step(time, scheme.rate, np.asarray(base), flow)
+        times, levels = [time, times[0]], [found, levels[0]]
+        loads.append(found.pressures[0])
     return np.array(loads)
 
 

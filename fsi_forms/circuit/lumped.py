@@ -22,6 +22,7 @@ from fsi_forms.boundaries.conditions import Condition, Inflow, PrescribedFlow, P
 from fsi_forms.boundaries.outlets.model import OutletModel
 from fsi_forms.boundaries.waveform import Signal, Waveform, value_at
 from fsi_forms.circuit.marching import Marched, periodic_state
+from fsi_forms.circuit.network import Network
 from fsi_forms.circuit.outlet_equations import OutletEquations
 from fsi_forms.errors import InputError
 
@@ -179,8 +180,13 @@ class LumpedModel:
         return (3 - 4 * delay + delay**2) * self.steps / (2 * self.period)
 
     def _harmonics(self, outlet: OutletModel) -> tuple[np.ndarray, np.ndarray]:
-        even_share = float(self.inflow.mean()) / len(self.outlets)
-        return OutletEquations(outlet).harmonics(self.times, self._rates, even_share)
+        """Return an ``outlet``'s spectra, or its tangent's at an even share of the mean flow."""
+        equations, flow = OutletEquations(outlet), float(self.inflow.mean()) / len(self.outlets)
+        point = np.zeros(equations.size)
+        if not outlet.linear:
+            steady = Network.of_outlet(outlet).steady(0.0, [flow])
+            point = np.r_[steady.pressures, flow, steady.states, steady.rates]
+        return equations.harmonics(self.times, self._rates, point)
 
     def _spectrum(self, samples: np.ndarray) -> np.ndarray:
         """Return the spectrum of the trigonometric interpolant of any number of ``samples``."""

@@ -122,7 +122,6 @@ class _March:
                 break
             flows = found[rows]
             pressures = loads.offsets + loads.impedances @ flows
-            loads.follow(flows)
             if not loads.revise(flows):
                 return np.concatenate([found, *loads.values(flows, pressures)])
         raise InputError(f"the circuit's equations have no solution at t = {index * step:.4g}")

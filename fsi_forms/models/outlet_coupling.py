@@ -60,7 +60,7 @@ class OutletCoupling:
         self._values = [P.x.array for P in forms.outlets.values()]
         self._work = fem.Function(spaces.mixed).x
         self._linearised = self.lumped.impedances.copy()
-        self._closed = any(len(g) == len(forms.model.open_faces) for g in self.lumped.networks)
+        self._closed = any(len(g) == len(forms.model.open_faces) for g in self.lumped.circuits)
 
     def start(self, time: float) -> OutletValues:
         """Return the variables with which the outlets start, at the flow that is in the forms."""
@@ -86,7 +86,7 @@ class OutletCoupling:
     @property
     def jumped(self) -> bool:
         """Whether a circuit's impedance is far from that in the last `border`."""
-        ports = [k for group in self.lumped.networks for k in group]
+        ports = [k for group in self.lumped.circuits for k in group]
         now, then = self.lumped.impedances[ports, ports], self._linearised[ports, ports]
         return bool((abs(now - then) > 0.5 * np.maximum(now, then)).any())
 
@@ -128,7 +128,7 @@ class OutletCoupling:
     def residual(self) -> np.ndarray:
         """Return the residual of each outlet's equation, on every rank."""
         lumped, others = self.lumped, np.zeros(len(self.pressures))
-        if lumped.follows_flows or lumped.networks:
+        if lumped.follows_flows or lumped.circuits:
             lumped.follow(flows := self.flows())
             others = (lumped.impedances - np.diag(lumped.impedances.diagonal())) @ flows
         tangents = lumped.offsets + others, lumped.impedances.diagonal()

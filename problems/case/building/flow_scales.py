@@ -9,7 +9,7 @@ import fsi_forms as ff
 from fsi_forms.boundaries.conditions import OpenBoundary, PrescribedFlow
 from fsi_forms.boundaries.waveform import Signal, value_at
 from fsi_forms.circuit.lumped import LumpedModel
-from fsi_forms.circuit.outlet_equations import OutletEquations
+from fsi_forms.circuit.network import Network
 
 # The angle, in radians, through which the waveform's typical harmonic turns in a step.
 _TURN = 0.07
@@ -66,7 +66,7 @@ def peak_inflows(model: ff.Model, fractions: dict[str, float]) -> dict[str, floa
     outlets = model.faces(OpenBoundary, "fluid")
     even_share = sum(given.values()) / (len(outlets) or 1)
     resistances = dict.fromkeys(outlets, 0.0) | {
-        face: OutletEquations(outlet).steady(0.0, even_share).impedance
+        face: Network.of_outlet(outlet).steady(0.0, [even_share]).impedances.item()
         for face, outlet in model.faces(ff.OutletModel).items()
     }
     if outlets.keys() == fractions.keys():

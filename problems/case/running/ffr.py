@@ -9,7 +9,7 @@ from mpi4py import MPI
 import postprocess
 from fsi_forms import Coronary, Inflow, InputError, OutletModel, Port, Pressure, on_root
 from fsi_forms.boundaries.flow_split import mean_arterial_pressure
-from fsi_forms.circuit.outlet_equations import OutletEquations
+from fsi_forms.circuit.network import Network
 from fsi_forms.errors import error_context
 from problems.case.building.meshes import Meshes
 from problems.case.building.problem import Problem, mean_of
@@ -87,12 +87,13 @@ def _hyperaemic(problem: Problem, share: float) -> tuple[dict[str, Any], str]:
     }
     for face in model.open_faces:
         if isinstance(outlet := conditions[face], OutletModel):
-            steady = OutletEquations(outlet).steady(0.0, 0.0)
+            steady = Network.of_outlet(outlet).steady(0.0, [0.0])
+            resistance = steady.impedances.item()
             entries[f"{face} "] = {
                 "type": "resistance",
                 "faces": [face],
-                "resistance": steady.impedance * (share if isinstance(outlet, Coronary) else 1),
-                "reference_pressure": steady.offset,
+                "resistance": resistance * (share if isinstance(outlet, Coronary) else 1),
+                "reference_pressure": steady.pressures.item(),
             }
     settings = {"boundaries": entries, "time": {"scheme": "steady"}, "output.ffr": True}
     settings["output.report"] = True
