@@ -38,6 +38,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "circulation": circulation.cost,
     "bandwidth": machine.bandwidth,
     "cluster": machine.cluster,
+    "balance": machine.balance,
     "ambit": peers.ambit,
     "heartbeat": size.heartbeat,
     "cost_carotid": cost.carotid,
@@ -54,7 +55,7 @@ TABLES = {
     "walls": ("performance.md", ["walls", "wall_growth", "wall_peer"]),
     "circulation": ("performance.md", ["circulation"]),
     "cost": ("accuracy.md", ["cost_carotid", "cost_arch"]),
-    "communication": ("scaling.md", ["cluster"]),
+    "communication": ("scaling.md", ["cluster", "balance"]),
 }
 
 

@@ -1,11 +1,12 @@
-"""Runs a case while it counts MPI calls, or measures the memory bandwidth of its kernels.
+"""Runs a case while it counts MPI calls, or measures its memory or the bandwidth of its kernels.
 
-    mpiexec -n N python -m benchmarks.instrumented CASE SETTINGS counts|bandwidth
+    mpiexec -n N python -m benchmarks.instrumented CASE SETTINGS counts|bandwidth|memory
 
 It writes ``results/`` and ``instruments.json`` to the working folder.
 """
 
 import json
+import resource
 import sys
 import time
 from pathlib import Path
@@ -52,6 +53,7 @@ def main(case_file: str, settings: str, instrument: str) -> None:
     for name in _EVENTS:
         event = PETSc.Log.Event(name).getPerfInfo()
         found[name] = {"seconds": event["time"], "flops": event["flops"]}
+    found["peak_memory"] = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if instrument == "bandwidth":
         found["triad"] = triad_bandwidth(comm)
     if everyone := comm.gather(found):

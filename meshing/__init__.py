@@ -8,6 +8,7 @@ gmsh. The folders import each other in one direction, from the top of this list 
 - ``vessel``, ``openings``: finding, opening and naming the inlets and outlets.
 - ``centrelines``, ``images``, ``geometries``: centreline trees, segmentations, idealised vessels.
 - ``triangles``: reading, repairing and cutting triangulated surfaces.
+- ``parallel``: the blocks in which ranks read a mesh, and the cache of converted meshes.
 - ``readers``, ``repair``: reading volume meshes, and checking them.
 - ``files``: safe access to files that may be damaged.
 """

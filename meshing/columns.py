@@ -47,6 +47,27 @@ def layered_regions(mesh: TaggedMesh) -> dict[str, Layers]:
     return found
 
 
+def in_staircase_order(mesh: TaggedMesh) -> Indices:
+    """Return the cells of a ``mesh``, in a node order in which dividing them keeps its layers.
+
+    Freudenthal's rule cuts a tetrahedron along planes that part consecutive nodes from the rest.
+    A layered cell therefore lists its lower nodes and then its upper ones, with the two nodes of
+    one column in the middle. Shifting that list by one keeps the cuts, and mirrors the cell.
+    """
+    cells = np.array(mesh.cells)
+    for stacks, own, *_ in layered_regions(mesh).values() if mesh.dimension == 3 else ():
+        level, column = np.zeros((2, len(mesh.points)), np.int64)
+        level[stacks], column[stacks] = np.arange(stacks.shape[1])[:, None], stacks[:, :1]
+        levels, columns = level[cells[own]], column[cells[own]]
+        paired = (columns[:, :, None] == columns[:, None]).sum(axis=2) > 1
+        upper = levels > levels.min(axis=1, keepdims=True)
+        order = np.argsort(np.where(upper, 3 - paired, paired), axis=1, kind="stable")
+        mirrored = np.linalg.det(np.eye(4)[order]) < 0
+        order[mirrored] = np.roll(order[mirrored], 1, axis=1)
+        cells[own] = np.take_along_axis(cells[own], order, axis=1)
+    return cells
+
+
 def _thinnest(mesh: TaggedMesh, cells: Indices) -> Layers | None:
     inside = np.bincount(mesh.cells[cells].ravel(), minlength=len(mesh.points)) > 0
     for base in sorted(_bases(mesh, cells, inside), key=len, reverse=True):
@@ -90,17 +111,30 @@ def _columns(mesh: TaggedMesh, cells: Indices, base: Indices, levels: int) -> In
     for level in range(1, levels):
         if len(above := np.flatnonzero(depth == level)) != len(base):
             return None
-        # Each node is joined to the one above it, and by diagonals to some others. The diagonals
-        # cannot pair all nodes off with less length.
-        links = graph[columns[-1]][:, above].tocoo()
-        gaps = mesh.points[columns[-1][links.row]] - mesh.points[above[links.col]]
-        lengths = (gaps**2).sum(axis=1)
-        links.data = np.ceil(1e6 * lengths / lengths.max())
-        try:
-            columns.append(above[min_weight_full_bipartite_matching(links.tocsr())[1]])
-        except ValueError:
+        # In a divided cell that had no edge along a column, the node above is two edges away.
+        near = graph[columns[-1]]
+        match = _matched(mesh, columns[-1], above, near)
+        if match is None and (match := _matched(mesh, columns[-1], above, near @ graph)) is None:
             return None
+        columns.append(match)
     return np.array(columns)
+
+
+def _matched(
+    mesh: TaggedMesh, below: Indices, above: Indices, near: sparse.csr_array
+) -> Indices | None:
+    """Return the node ``above`` each one ``below``, among those that are ``near`` it, or None.
+
+    Each node is joined to the one above it, and by diagonals to some others. The diagonals cannot
+    pair all nodes off with less length.
+    """
+    links = near[:, above].tocoo()
+    lengths = ((mesh.points[below[links.row]] - mesh.points[above[links.col]]) ** 2).sum(axis=1)
+    links.data = np.ceil(1e6 * lengths / lengths.max())
+    try:
+        return above[min_weight_full_bipartite_matching(links.tocsr())[1]]
+    except ValueError:
+        return None
 
 
 def _grouped(mesh: TaggedMesh, cells: Indices, base: Indices, columns: Indices) -> Layers | None:
@@ -118,8 +152,10 @@ def _grouped(mesh: TaggedMesh, cells: Indices, base: Indices, columns: Indices) 
     of_cells, of_stacks = group[: len(cells)], group[len(cells) + keys[: len(base)]]
     leader = np.full(group.max() + 1, -1)
     leader[of_cells] = cells
-    # Two prisms whose cells were cut across each other form one group. More mean a wrong guess.
+    # Two prisms whose cells were cut across each other form one group, as do their children in a
+    # refined mesh. A wrong guess joins a good part of the region.
     counts = np.bincount(of_stacks, minlength=len(leader))
-    if (counts[of_cells] == 0).any() or counts.max() > 8 or (leader[of_stacks] < 0).any():
+    most = np.clip(len(base) // 16, 8, 128)
+    if (counts[of_cells] == 0).any() or counts.max() > most or (leader[of_stacks] < 0).any():
         return None
     return Layers(stacks, cells, leader[of_cells], leader[of_stacks])

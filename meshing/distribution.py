@@ -1,6 +1,8 @@
 """Spread a tagged mesh over the ranks, as the domain that a model is built on."""
 
 from collections.abc import Callable
+from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import basix
@@ -14,12 +16,26 @@ from mpi4py import MPI
 from fsi_forms import Domain, InputError, on_root
 from meshing.columns import Layers, layered_regions
 from meshing.connectivity import find, find_rows
+from meshing.parallel.blocks import (
+    MeshBlock,
+    block_starts,
+    handed_out,
+    layer_blocks,
+    rows_of,
+    sent,
+)
+from meshing.parallel.converted import ConvertedMesh, fingerprint, opened, read_converted
+from meshing.refinement import refined_block
 from meshing.shapes import SHAPES, vtk_to_basix
 from meshing.tagged import TaggedMesh
 
 
 def distribute(
-    make: TaggedMesh | Callable[[], TaggedMesh], comm: MPI.Comm = MPI.COMM_WORLD
+    make: TaggedMesh | Callable[[], TaggedMesh],
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    scale: float = 1.0,
+    refinement: int = 1,
 ) -> Domain:
     """Partition a mesh over the MPI ranks, all of which must call this function.
 
@@ -30,91 +46,133 @@ def distribute(
         make: a mesh, or a function that returns one. Only rank 0 uses it, and an error there is
             raised on every rank.
         comm: the ranks that share the mesh.
+        scale: the factor of every coordinate, such as 0.1 from mm to cm.
+        refinement: the number of parts into which each edge is divided. The ranks do that together,
+            and put the new nodes of the boundary on a smooth surface through the old ones.
 
     Returns:
-        The distributed mesh with its named regions and faces, in the mesh's own length unit.
+        The distributed mesh with its named regions and faces.
 
     Raises:
         InputError: if the mesh has fewer cells than there are ranks.
     """
-    whole: list[TaggedMesh] = []
-    layers: dict[str, Layers] = {}
-
-    def make_and_describe() -> TaggedMesh:
-        whole.append(make() if callable(make) else make)
-        layers.update(layered_regions(whole[0]))
-        return _without_content(whole[0], comm.size)
-
-    empty = on_root(comm, make_and_describe)
-    source = whole.pop() if whole else empty
-    mesh = _create_mesh(source, layers, comm)
+    block = _block(make, comm, refinement)
+    source = block.mesh if scale == 1 else block.mesh.scaled(scale)
+    mesh, ranks = _create_mesh(source, block.layers, comm)
+    tags = rows_of(comm, source.cell_tags, np.asarray(mesh.topology.original_cell_index))
+    nodes = np.asarray(mesh.geometry.input_global_indices)
     return Domain(
         mesh,
         _facet_tags(mesh, source),
         dict(source.faces),
-        _cell_tags(mesh, source),
+        dolfinx_mesh.meshtags(mesh, mesh.topology.dim, np.arange(len(tags), dtype=np.int32), tags),
         dict(source.regions),
-        {name: _own_columns(mesh, layers.get(name)) for name in comm.bcast(list(layers))},
+        {
+            name: find(sent(comm, rows_of(comm, ranks, each.owners), each.stacks)[0], nodes)
+            for name, each in block.layers.items()
+        },
     )
 
 
-def _without_content(mesh: TaggedMesh, ranks: int) -> TaggedMesh:
-    if len(mesh.cells) < ranks:
-        raise InputError(
-            f"the mesh has only {len(mesh.cells)} cells, which cannot be shared by {ranks} ranks: "
-            "use fewer ranks or a finer mesh"
-        )
-    return TaggedMesh(
-        mesh.points[:0],
-        mesh.cells[:0],
-        mesh.cell_type,
-        mesh.cell_tags[:0],
-        mesh.facets[:0],
-        mesh.facet_tags[:0],
-        mesh.regions,
-        mesh.faces,
+def read_domain(
+    path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD, *, scale: float = 1.0, refinement: int = 1
+) -> Domain:
+    """Read a volume mesh over the MPI ranks, all of which must call this function.
+
+    The first time that a large file is read, rank 0 checks it and converts it into the cache. From
+    then on each rank reads only its own part.
+
+    Args:
+        path: any mesh that `read_mesh` reads.
+        comm: the ranks that share the mesh.
+        scale: the factor of every coordinate, such as 0.1 from mm to cm.
+        refinement: the number of parts into which each edge is divided, as in `distribute`.
+    """
+    return distribute(lambda: read_converted(Path(path)), comm, scale=scale, refinement=refinement)
+
+
+def _block(make: TaggedMesh | Callable[[], TaggedMesh], comm: MPI.Comm, parts: int) -> MeshBlock:
+    """Return this rank's block of the mesh that rank 0 makes, with edges in so many ``parts``."""
+    whole: list[MeshBlock] = []
+
+    def make_and_locate() -> tuple[Path, str | None] | None:
+        if not isinstance(parts, Integral) or parts < 1:
+            raise InputError(f"refinement must be a whole number of at least 1, not {parts}")
+        mesh = make() if callable(make) else make
+        if len(mesh.cells) * parts**mesh.dimension < comm.size:
+            raise InputError(
+                f"the mesh has only {len(mesh.cells)} cells, which cannot be shared by {comm.size} "
+                "ranks: use fewer ranks or a finer mesh"
+            )
+        entry = mesh.entry if isinstance(mesh, ConvertedMesh) else None
+        whole.append(opened(entry) if entry else MeshBlock(mesh, layered_regions(mesh)))
+        return (entry, fingerprint(entry)) if entry else None
+
+    stored = on_root(comm, make_and_locate)
+    if parts > 1:
+        layered = comm.bcast([*whole[0].layers] if whole else None)
+        fine = refined_block(comm, whole.pop().mesh if whole else None, parts)
+        return MeshBlock(fine, _layers(comm, fine, layered) if layered else {})
+    # Where each node has a cache of its own, rank 0 reads for the others.
+    if stored and comm.allreduce(fingerprint(stored[0]) == stored[1], MPI.LAND):
+        return opened(stored[0]).part(comm.rank, comm.size)
+    return handed_out(comm, lambda rank: whole[0].part(rank, comm.size))
+
+
+def _layers(comm: MPI.Comm, block: TaggedMesh, regions: list[str]) -> dict[str, Layers]:
+    """Return this rank's block of the layers of some ``regions``.
+
+    Rank 0 finds them, for which it is sent only the cells in those regions and beside them.
+    """
+    inside = np.isin(block.cell_tags, [block.regions[name] for name in regions])
+    nodes = np.unique(np.concatenate(comm.allgather(np.unique(block.cells[inside]))))
+    near = np.flatnonzero(np.isin(block.cells, nodes).sum(axis=1) >= block.dimension)
+    first = block_starts(comm, len(block.cells))[comm.rank]
+    names, cells, tags = sent(
+        comm, 0 * near, first + near, block.cells[near], block.cell_tags[near]
     )
+    used, local = np.unique(cells, return_inverse=True)
+    points, facets = rows_of(comm, block.points, used), find(block.facets, used)
+    kept, found = (facets >= 0).all(axis=1), {}
+    if comm.rank == 0:
+        rows = points, local.reshape(cells.shape), block.cell_type, tags
+        wall = TaggedMesh(*rows, facets[kept], block.facet_tags[kept], block.regions)
+        for name, (stacks, *numbers) in layered_regions(wall).items():
+            if name in regions:
+                found[name] = Layers(used[stacks], *(names[each] for each in numbers))
+    return handed_out(comm, lambda rank: layer_blocks(found, rank, comm.size))
 
 
 def _create_mesh(
     source: TaggedMesh, layers: dict[str, Layers], comm: MPI.Comm
-) -> dolfinx_mesh.Mesh:
+) -> tuple[dolfinx_mesh.Mesh, np.ndarray]:
+    """Return the partitioned mesh, and the rank to which each cell of the block has gone."""
     element = basix.ufl.element(
         "Lagrange", source.cell_type, source.order, shape=(source.dimension,)
     )
     cells = source.cells[:, vtk_to_basix(source.cell_type, source.cells.shape[1])]
+    ranks, starts = np.zeros(len(cells), np.int32), block_starts(comm, len(cells))
 
     def partition(*arguments: Any) -> Any:
-        ranks = np.array(graph.partitioner()(*arguments).array)
+        ranks[:] = graph.partitioner()(*arguments).array
         for region in layers.values():
-            ranks[region.cells] = ranks[region.leaders]
+            holders = np.searchsorted(starts, region.cells, side="right") - 1
+            own, leading = sent(comm, holders, region.cells, rows_of(comm, ranks, region.leaders))
+            ranks[own - starts[comm.rank]] = leading
         return graph.adjacencylist(ranks[:, None])._cpp_object
 
     partitioner = None
-    if comm.size > 1 and comm.bcast(bool(layers)):
+    if comm.size > 1:
         partitioner = dolfinx_mesh.create_cell_partitioner(
             partition, dolfinx_mesh.GhostMode.none, 2
         )
-    return dolfinx_mesh.create_mesh(comm, cells, ufl.Mesh(element), source.points, partitioner)
-
-
-def _own_columns(mesh: dolfinx_mesh.Mesh, layers: Layers | None) -> np.ndarray:
-    """Return this rank's stacks of nodes, in its own numbering. Rank 0 has the ``layers``."""
-    cells = mesh.comm.gather(np.asarray(mesh.topology.original_cell_index))
-    stacks = mesh.comm.scatter(layers and [layers.stacks[np.isin(layers.owners, c)] for c in cells])
-    return find(stacks, np.asarray(mesh.geometry.input_global_indices))
-
-
-def _cell_tags(mesh: dolfinx_mesh.Mesh, source: TaggedMesh) -> dolfinx_mesh.MeshTags:
-    wanted = mesh.comm.gather(np.asarray(mesh.topology.original_cell_index))
-    tags = mesh.comm.scatter(wanted and [source.cell_tags[cells] for cells in wanted])
-    cells = np.arange(len(tags), dtype=np.int32)
-    return dolfinx_mesh.meshtags(mesh, mesh.topology.dim, cells, tags)
+    mesh = dolfinx_mesh.create_mesh(comm, cells, ufl.Mesh(element), source.points, partitioner)
+    return mesh, ranks
 
 
 def _facet_tags(mesh: dolfinx_mesh.Mesh, source: TaggedMesh) -> dolfinx_mesh.MeshTags:
     """Tag a facet on every rank that has it, looking only at cells that touch a face."""
-    facets, tags = mesh.comm.bcast((source.facets, source.facet_tags))
+    facets, tags = source.facets, source.facet_tags
     topology, dimension = mesh.topology, mesh.topology.dim
     original = np.asarray(mesh.geometry.input_global_indices)
     corners = mesh.geometry.dofmaps[0][:, : SHAPES[source.cell_type].corners]

@@ -3,13 +3,18 @@
 import itertools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import basix
 import numpy as np
+from mpi4py import MPI
 
+from fsi_forms import on_root
+from meshing.columns import in_staircase_order
 from meshing.connectivity import Indices, Points, complete_second_order
 from meshing.curving import curved_middles
 from meshing.limits import check_count
+from meshing.parallel.blocks import asked, block_of, block_starts, handed_out, rows_of, sent
 from meshing.shapes import SHAPES, Shape, vtk_to_basix
 from meshing.tagged import TaggedMesh
 
@@ -21,36 +26,100 @@ def refined(mesh: TaggedMesh, factor: float) -> TaggedMesh:
     geometry. Straight cells are first bent to a smooth boundary through the mesh's own nodes, since
     otherwise the error of flat facets would never show in a refinement study.
     """
-    shape, parts = SHAPES[mesh.cell_type], round(factor)
-    check_count(len(mesh.cells) * parts**shape.dimension)
-    points, cells = complete_second_order(shape, mesh.points, mesh.cells)
-    lattice, children = _subdivision(shape, parts, mesh.order)
-    keys = _node_keys(shape, mesh.cells, lattice, parts * mesh.order)
-    known, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
-    new_cells = numbers.reshape(keys.shape)[:, children].reshape(-1, children.shape[1])
+    return refined_block(MPI.COMM_SELF, mesh, round(factor))
+
+
+class _Parents(NamedTuple):
+    """Some cells that are to be divided.
+
+    Attributes:
+        mesh: these cells alone, of second order, with all the facets of the whole mesh.
+        order: the order of the whole mesh.
+        bend: how far each point is from its place on the smooth geometry.
+        corners: the whole mesh's numbers of the cells' corners.
+    """
+
+    mesh: TaggedMesh
+    order: int
+    bend: Points
+    corners: Indices
+
+
+def refined_block(comm: MPI.Comm, coarse: TaggedMesh | None, parts: int) -> TaggedMesh:
+    """Return this rank's block of the `refined` mesh, whose edges are divided into ``parts``.
+
+    Only rank 0 has the ``coarse`` mesh, and no rank has all of the fine one. The result does not
+    depend on the number of ranks. Collective.
+    """
+    source, order, bend, corners = _parents(comm, coarse, parts)
+    shape = SHAPES[source.cell_type]
+    lattice, children = _subdivision(shape, parts, order)
+    keys = _node_keys(shape, corners, lattice, parts * order)
+    known, first, local = np.unique(keys, return_index=True, return_inverse=True)
+    cells = local.reshape(keys.shape)[:, children].reshape(-1, children.shape[1])
     parent, node = np.divmod(first, len(lattice))
-    weights = _shape_functions(shape, 2, lattice / (parts * mesh.order))
+    weights = _shape_functions(shape, 2, lattice / (parts * order))
+    nodal = np.hstack([source.points, bend])
+    terms = zip(weights.T, source.cells.T, strict=True)
+    placed = sum((w[node, None] * nodal[k[parent]] for w, k in terms), np.zeros(1))
 
-    def placed(points: Points) -> Points:
-        terms = (weights[node, k, None] * points[cells[parent, k]] for k in range(cells.shape[1]))
-        return sum(terms, np.zeros(1))
+    # Each rank numbers the nodes of one range of keys, and takes their places from the first cell.
+    arrived, rows = sent(comm, _holders(comm, known), known, placed)
+    held, first = np.unique(arrived, return_index=True)
+    rows, start = rows[first], block_starts(comm, len(held))[comm.rank]
 
-    positions = placed(points)
-    if mesh.order == 1:
-        bend = placed(curved_middles(mesh, points, cells) - points)
-        positions = _bent(shape, positions, bend, new_cells)
+    def numbers(keys: Indices) -> Indices:
+        return asked(comm, _holders(comm, keys), keys, lambda k: start + np.searchsorted(held, k))
 
-    side = SHAPES[shape.side_shape]
-    lattice, children = _subdivision(side, parts, 1)
-    keys = _node_keys(side, mesh.facets, lattice * mesh.order, parts * mesh.order, shape.dimension)
+    names = numbers(known)
+    straight, bend = np.hsplit(rows_of(comm, rows, names), 2)
+    weakened = _weakenings(comm, shape, straight, bend, cells, names)
+    straight, bend = np.hsplit(rows, 2)
+    points = straight + _share(weakened, start + np.arange(len(held)))[:, None] * bend
+
+    side, own = SHAPES[shape.side_shape], block_of(len(source.facets), comm.rank, comm.size)
+    lattice, halves = _subdivision(side, parts, 1)
+    keys = _node_keys(side, source.facets[own], lattice * order, parts * order, shape.dimension)
+    facets = numbers(keys.ravel()).reshape(keys.shape)[:, halves].reshape(-1, side.corners)
     return replace(
-        mesh,
-        points=positions,
-        cells=new_cells,
-        cell_tags=mesh.cell_tags.repeat(parts**shape.dimension),
-        facets=np.searchsorted(known, keys)[:, children].reshape(-1, side.corners),
-        facet_tags=mesh.facet_tags.repeat(len(children)),
+        source,
+        points=points,
+        cells=names[cells],
+        cell_tags=source.cell_tags.repeat(len(children)),
+        facets=np.concatenate(comm.allgather(facets)),
+        facet_tags=source.facet_tags.repeat(len(halves)),
     )
+
+
+def _parents(comm: MPI.Comm, coarse: TaggedMesh | None, parts: int) -> _Parents:
+    """Bend the ``coarse`` mesh on rank 0, and return this rank's block of its cells."""
+    whole: list[np.ndarray] = []
+
+    def bend() -> None:
+        assert coarse is not None
+        shape = SHAPES[coarse.cell_type]
+        check_count(len(coarse.cells) * parts**shape.dimension)
+        points, cells = complete_second_order(shape, coarse.points, in_staircase_order(coarse))
+        curved = curved_middles(coarse, points, cells) if coarse.order == 1 else points
+        whole.extend([points, cells, curved - points])
+
+    def part(rank: int) -> _Parents:
+        assert coarse is not None
+        (points, cells, bends), own = whole, block_of(len(coarse.cells), rank, comm.size)
+        width = SHAPES[coarse.cell_type].corners
+        used, local = np.unique(cells[own], return_inverse=True)
+        rows = points[used], local.reshape(cells[own].shape), coarse.cell_type
+        tags = coarse.cell_tags[own], coarse.facets, coarse.facet_tags
+        mesh = TaggedMesh(*rows, *tags, coarse.regions, coarse.faces)
+        return _Parents(mesh, coarse.order, bends[used], cells[own, :width].copy())
+
+    on_root(comm, bend)
+    return handed_out(comm, part)
+
+
+def _holders(comm: MPI.Comm, keys: Indices) -> Indices:
+    """Return the rank that numbers each of the ``keys``. Higher ranks have higher keys."""
+    return (((keys >> 32) + 2**31) * comm.size) >> 32
 
 
 def _is_simplex(shape: Shape) -> bool:
@@ -111,8 +180,13 @@ def _node_keys(
     return keys.view(np.int64)
 
 
-def _bent(shape: Shape, straight: Points, bend: Points, cells: Indices) -> Points:
-    """Return the points moved by ``bend``, but by less where a cell would collapse."""
+def _weakenings(
+    comm: MPI.Comm, shape: Shape, straight: Points, bend: Points, cells: Indices, names: Indices
+) -> list[Indices]:
+    """Return the nodes whose ``bend`` is weakened in each round, until no cell would collapse.
+
+    This rank's ``cells`` index its ``straight`` points, which have these ``names`` on all ranks.
+    """
     corners = _reference_corners(shape)
     axes = [
         int(np.flatnonzero((corners == axis).all(axis=1))[0]) for axis in np.eye(shape.dimension)
@@ -122,15 +196,21 @@ def _bent(shape: Shape, straight: Points, bend: Points, cells: Indices) -> Point
         return np.linalg.det(points[cells[:, axes]] - points[cells[:, :1]])
 
     cells = cells[bend.any(axis=1)[cells].any(axis=1)]
-    before, share = sizes(straight, cells), np.ones(len(straight))
-    suspects = np.arange(len(cells))
-    for attempt in itertools.count():
-        points = straight + share[:, None] * bend
+    before, suspects = sizes(straight, cells), np.arange(len(cells))
+    rounds: list[Indices] = []
+    while True:
+        points = straight + _share(rounds, names)[:, None] * bend
         crushed = suspects[sizes(points, cells[suspects]) / before[suspects] < 0.3]
-        if not len(crushed):
-            break
-        moved = np.zeros(len(share), dtype=bool)
-        moved[cells[crushed]] = True
-        share[moved] *= math.sqrt(0.5) if attempt < 10 else 0
-        suspects = np.flatnonzero(moved[cells].any(axis=1))
-    return points
+        moved = np.unique(np.concatenate(comm.allgather(names[cells[crushed]].ravel())))
+        if not len(moved):
+            return rounds
+        rounds.append(moved)
+        suspects = np.flatnonzero(np.isin(names, moved)[cells].any(axis=1))
+
+
+def _share(rounds: list[Indices], names: Indices) -> Points:
+    """Return the share of its bend that each node keeps after these ``rounds`` of weakening."""
+    share = np.ones(len(names))
+    for attempt, moved in enumerate(rounds):
+        share[np.isin(names, moved)] *= math.sqrt(0.5) if attempt < 10 else 0
+    return share

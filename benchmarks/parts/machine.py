@@ -14,12 +14,12 @@ from benchmarks.agreement import against_own
 from benchmarks.bench import RANKS, Bench
 from benchmarks.cases import Case
 from benchmarks.counting import build_counter
-from benchmarks.parts.size import MILLION
+from benchmarks.parts.size import LARGE, MILLION
 from benchmarks.processes import execute
 from benchmarks.table import Row, at_most, reported
 from problems.process.launcher import find_launcher
 
-_MANY_RANKS, _STEPS = 16, 12
+_MANY_RANKS, _BALANCED_RANKS, _STEPS = 16, 8, 12
 # A stored entry is read for every two operations. Indices and vectors are left out.
 _BYTES_A_FLOP = {"BlockMult": 2, "BlockSolve16": 1}
 # These are the assumptions of the projection, which docs/evidence/scaling.md explains.
@@ -75,6 +75,17 @@ def cluster(bench: Bench) -> Iterator[Row]:
         label = f"**projected**, not measured: {cells:,} cells on {_PROJECTED_RANKS:,} ranks"
         detail = f"{waiting / (busy + waiting):.0%} of it communication"
         yield reported(label, busy + waiting, " s a step at best", detail)
+
+
+def balance(bench: Bench) -> Iterator[Row]:
+    """Yield the largest rank's peak memory over the mean, on a first run and on a later one."""
+    case = bench.cases.carotid(LARGE)
+    for run in ("the first run, which converts the mesh", "a later run"):
+        ranks, _ = _instrumented(bench, case, _BALANCED_RANKS, 2, "memory")
+        peaks = np.array([rank["peak_memory"] for rank in ranks]) / 1e9
+        label = f"2 million cells on {len(ranks)} ranks, {run}: largest peak memory over the mean"
+        detail = f"{peaks.max():.2f} GB and {peaks.mean():.2f} GB"
+        yield at_most(label, peaks.max() / peaks.mean(), 1.3, " times", detail)
 
 
 def calls_per_iteration(calls: np.ndarray, steps: pd.DataFrame) -> np.ndarray:

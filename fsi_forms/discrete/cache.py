@@ -1,4 +1,4 @@
-"""The cache of compiled code on disk, which needs no file locks.
+"""The cache of compiled code and converted meshes, which needs no file locks.
 
 An entry is a folder. It is built under a private name and then renamed, so other runs see all of it
 or none of it, and two runs that build the same entry do not disturb each other. An entry lists the
@@ -44,7 +44,7 @@ def provide(comm: MPI.Comm, entry: Path, build: Callable[[Path], object]) -> Non
         build: A function that writes the entry's files into the folder that it is given. It must
             not communicate.
     """
-    sound = _is_sound(entry)
+    sound = is_sound(entry)
     rounds = 0
     while not comm.allreduce(sound, op=MPI.LAND):
         places = comm.allgather(None if sound else (socket.gethostname(), str(entry)))
@@ -53,20 +53,23 @@ def provide(comm: MPI.Comm, entry: Path, build: Callable[[Path], object]) -> Non
         # In the last round every rank helps itself, since host names may not tell nodes apart.
         builder = (first, places.index(place), comm.rank)[min(rounds, 2)]
         on_ranks(comm, lambda: _build(entry, build), not sound and comm.rank == builder)
-        sound = sound or _is_sound(entry)
+        sound = sound or is_sound(entry)
         rounds += 1
         if rounds > 5:
             raise InputError(_unusable(entry.parent, "it does not keep what is written to it"))
 
 
-def _checksum(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+def checksum(path: Path) -> str:
+    """Return the SHA-256 digest of the file at ``path``, without holding all of it in memory."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _is_sound(entry: Path) -> bool:
+def is_sound(entry: Path) -> bool:
+    """Return whether an ``entry`` exists, and all of its files have their checksums."""
     try:
         listed = json.loads((entry / _CHECKSUMS).read_text())
-        return all(_checksum(entry / name) == value for name, value in listed.items())
+        return all(checksum(entry / name) == value for name, value in listed.items())
     except (OSError, ValueError, AttributeError):
         return False
 
@@ -81,9 +84,9 @@ def _build(entry: Path, build: Callable[[Path], object]) -> None:
         build(draft)
         for unneeded in draft.glob("*.o"):
             unneeded.unlink()
-        files = {path.name: _checksum(path) for path in draft.iterdir() if path.is_file()}
+        files = {path.name: checksum(path) for path in draft.iterdir() if path.is_file()}
         (draft / _CHECKSUMS).write_text(json.dumps(files))
-        if entry.exists() and not _is_sound(entry):
+        if entry.exists() and not is_sound(entry):
             _discard(entry)
         # The renaming fails if another run has provided the entry meanwhile, which serves as well.
         with suppress(OSError):

@@ -15,6 +15,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from fsi_forms.discrete.jit import Library
+from fsi_forms.errors import InputError
 
 
 class Halo:
@@ -112,6 +113,12 @@ class BlockMatrix:
         columns, size = storage.index_map(1), storage.block_size[0]
         pointers = storage.indptr[: columns.size_local + 1]
         blocks = storage.data.reshape(-1, size, size)[: pointers[-1]]
+        if columns.size_global * size > np.iinfo(PETSc.IntType).max:
+            raise InputError(
+                f"{columns.size_global * size:,} unknowns need a PETSc with 64-bit indices"
+            )
+        if comm.allreduce(int(pointers[-1]), MPI.MAX) > np.iinfo(np.int32).max:
+            raise InputError("one rank's part of the matrix is too large; use more ranks")
         halo = Halo(comm, columns.size_local, columns.ghosts)
         return cls(pointers, storage.indices[: pointers[-1]], blocks, halo)
 

@@ -2,6 +2,8 @@
 
 import gzip
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,23 @@ from fsi_forms import InputError
 from meshing import decoding, limits
 
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+_listeners: list[set[Path]] = []
+
+
+@contextmanager
+def files_read() -> Iterator[set[Path]]:
+    """Yield a set that collects every file which is checked or read inside the block."""
+    _listeners.append(set())
+    try:
+        yield _listeners[-1]
+    finally:
+        _listeners.pop()
 
 
 def check_file(path: Path) -> None:
     """Raise ``InputError`` if the file ``path`` is missing, empty or too large. It is not read."""
+    for files in _listeners:
+        files.add(path.absolute())
     if not path.is_file():
         raise InputError(f"there is no file '{path.name}' in {path.parent}")
     if path.stat().st_size == 0:

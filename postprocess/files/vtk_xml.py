@@ -29,6 +29,10 @@ class DataArray:
 
 #: The arrays of each part of a piece (``PointData``, ``Points``, ``Cells``...), by name.
 Parts = Mapping[str, Mapping[str, DataArray]]
+#: A piece's counts as attributes, and the name, the attributes and the size of each part's arrays.
+type Outline = tuple[str, dict[str, list[tuple[str, str, int]]]]
+#: What follows the content of a file's last piece.
+ENDING = b"\n</AppendedData></VTKFile>\n"
 
 
 def encode(values: NDArray) -> DataArray:
@@ -59,18 +63,37 @@ def write_piece(path: Path, kind: str, counts: Mapping[str, int], parts: Parts) 
     ``kind`` is "UnstructuredGrid" or "PolyData", and ``counts`` has the numbers of points and cells
     under VTK's names for them.
     """
-    sizes = " ".join(f'NumberOf{name}="{count}"' for name, count in counts.items())
-    lines, blocks, offset = [_opening(kind), f"<{kind}><Piece {sizes}>"], [], 0
-    for part, arrays in parts.items():
-        lines.append(f"<{part}>")
-        for name, array in arrays.items():
-            where = f'format="appended" offset="{offset}"'
-            lines.append(f'<DataArray Name="{name}" {array.attributes} {where}/>')
-            blocks.append(array.block)
-            offset += len(array.block)
-        lines.append(f"</{part}>")
-    lines += [f"</Piece></{kind}>", '<AppendedData encoding="raw">', "_"]
-    write_atomically(path, "\n".join(lines), *blocks, b"\n</AppendedData></VTKFile>\n")
+    write_atomically(path, heading(kind, [outline(counts, parts)]), content(parts), ENDING)
+
+
+def outline(counts: Mapping[str, int], parts: Parts) -> Outline:
+    """Return what the `heading` needs to know of a piece with these ``counts`` and ``parts``."""
+    arrays = {
+        part: [(name, array.attributes, len(array.block)) for name, array in own.items()]
+        for part, own in parts.items()
+    }
+    return " ".join(f'NumberOf{name}="{count}"' for name, count in counts.items()), arrays
+
+
+def heading(kind: str, pieces: Iterable[Outline]) -> bytes:
+    """Return the start of a file of this ``kind``. The `content` of its ``pieces`` follows it."""
+    lines, offset = [_opening(kind), f"<{kind}>"], 0
+    for sizes, parts in pieces:
+        lines.append(f"<Piece {sizes}>")
+        for part, arrays in parts.items():
+            lines.append(f"<{part}>")
+            for name, attributes, size in arrays:
+                where = f'format="appended" offset="{offset}"'
+                lines.append(f'<DataArray Name="{name}" {attributes} {where}/>')
+                offset += size
+            lines.append(f"</{part}>")
+        lines.append("</Piece>")
+    return "\n".join([*lines, f"</{kind}>", '<AppendedData encoding="raw">', "_"]).encode()
+
+
+def content(parts: Parts) -> bytes:
+    """Return the binary data of a piece with these ``parts``."""
+    return b"".join(array.block for arrays in parts.values() for array in arrays.values())
 
 
 def write_parallel_grid(path: Path, parts: Parts, pieces: Iterable[str]) -> None:

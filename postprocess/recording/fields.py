@@ -1,6 +1,8 @@
-"""The frames of a run. fields.pvd lists them, and each rank writes its own cells of each."""
+"""The frames of a run. fields.pvd lists them, and each has a piece from every rank."""
 
 import re
+from collections import deque
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,15 @@ from dolfinx import fem, plot
 
 from fsi_forms import Simulation
 from fsi_forms.discrete.spaces import nodal
+from fsi_forms.files import replacing
 from postprocess.files import folder as layout
 from postprocess.files import vtk_xml
 from postprocess.files.numbering import Keys, owned_cell_count
 from postprocess.files.storage import write_together
 from postprocess.recording.derived import DerivedFields
+
+# The tag of the messages that carry a piece of a frame.
+_PIECE = 7
 
 
 def step_of(name: str) -> int:
@@ -65,16 +71,7 @@ class FieldSeries:
         for part, arrays in (("PointData", points), ("CellData", cells)):
             parts[part] |= {n: vtk_xml.encode(vtk_xml.in_3d(a)) for n, a in arrays.items()}
         index = self._folder / "fields" / f"{stem}.pvtu"
-        pieces = [f"{stem}_{rank}.vtu" for rank in range(self._comm.size)]
-
-        def write_piece() -> None:
-            index.parent.mkdir(exist_ok=True)
-            path = index.with_name(pieces[self._comm.rank])
-            vtk_xml.write_piece(path, "UnstructuredGrid", self._counts, parts)
-            if self._comm.rank == 0:
-                vtk_xml.write_parallel_grid(index, parts, pieces)
-
-        write_together(self._comm, index, write_piece)
+        self._write_pieces(index, parts)
         kept = {name: time for name, time in self._frames.items() if "_closing" not in name}
         remove_others = len(kept) < len(self._frames)
         self._publish(kept | {f"fields/{index.name}": self._simulation.time}, remove_others)
@@ -82,6 +79,30 @@ class FieldSeries:
     def rewind(self, frames: dict[str, float], step: int) -> None:
         """Take over a stored run's ``frames`` up to a ``step``, and remove the later ones."""
         self._publish({name: time for name, time in frames.items() if step_of(name) <= step}, True)
+
+    def _write_pieces(self, index: Path, parts: vtk_xml.Parts) -> None:
+        """Write the ``parts`` of all ranks to one file, and the ``index`` that names it.
+
+        Rank 0 appends one piece at a time, so it never holds the frame, and no file needs a lock.
+        """
+        comm, path, own = self._comm, index.with_name(f"{index.stem}_0.vtu"), vtk_xml.content(parts)
+        outlines = comm.gather(vtk_xml.outline(self._counts, parts))
+        others = (comm.recv(source=rank, tag=_PIECE) for rank in range(1, comm.size))
+        if comm.rank:
+            comm.ssend(own, 0, _PIECE)
+
+        def write() -> None:
+            try:
+                index.parent.mkdir(exist_ok=True)
+                with replacing(path) as draft, draft.open("wb") as file:
+                    start = vtk_xml.heading("UnstructuredGrid", outlines or ())
+                    file.writelines(chain([start, own], others, [vtk_xml.ENDING]))
+                vtk_xml.write_parallel_grid(index, parts, [path.name])
+            finally:
+                # On a full disk the other ranks must not be left waiting to send.
+                deque(others, maxlen=0)
+
+        write_together(comm, index, write, root_only=True)
 
     def _publish(self, frames: dict[str, float], remove_others: bool) -> None:
         def write() -> None:

@@ -5,7 +5,9 @@ from pytest import approx
 
 from fsi_forms import InputError
 from meshing import distribute, from_gmsh, gmsh_session, read_mesh
+from meshing.columns import layered_regions
 from meshing.geometries import tube
+from meshing.refinement import refined
 
 
 def check_against_the_whole(whole, domain):
@@ -58,6 +60,17 @@ def on_every_rank():
     assert 0 in comm.allgather(len(domain.facet_tags.find(whole.faces["inlet"])))
     assert domain.mesh.topology.index_map(3).num_ghosts == 0
     assert domain.mesh.topology.index_map(0).size_local < 1.1 * len(whole.points) / comm.size
+
+    fine, domain = refined(whole, 2), distribute(whole, scale=3.0, refinement=2)
+    check_against_the_whole(fine, domain)
+    nodes = np.asarray(domain.mesh.geometry.input_global_indices)
+    assert domain.mesh.geometry.x == approx(3 * fine.points[nodes], abs=1e-12)
+    stacks = np.concatenate(comm.allgather(nodes[domain.columns["solid"]]))
+    expected = layered_regions(fine)["solid"].stacks
+    assert sorted(map(sorted, stacks.reshape(len(stacks), -1).tolist())) == sorted(
+        map(sorted, expected.reshape(len(expected), -1).tolist())
+    )
+    assert (domain.columns["solid"] >= 0).all()
 
     inlet = whole.facet_tags == whole.faces["inlet"]
     whole.facets, whole.facet_tags = whole.facets[inlet], whole.facet_tags[inlet]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from meshing import read_mesh
+from meshing.columns import layered_regions
 from meshing.geometries import tube
 from meshing.geometries.box import box
 from meshing.refinement import refined
@@ -44,3 +45,10 @@ def test_curved_cells_and_an_interface_keep_their_shape(tmp_path):
     assert np.hypot(*face_points(fine, "interface").T[:2]) == pytest.approx(1, abs=0.001)
     straight = checked(refined(tube(1.0, 1.0, 1 / 3, 0.2, 1), 2), tmp_path)
     assert np.hypot(*face_points(straight, "interface").T[:2]) == pytest.approx(1, abs=0.001)
+
+
+@pytest.mark.parametrize("parts", [2, 3])
+def test_a_layered_wall_keeps_its_layers(parts, tmp_path):
+    coarse = tube(1.0, 2.0, 1 / 3, 0.2, 2)
+    stacks = layered_regions(checked(refined(coarse, parts), tmp_path))["solid"].stacks
+    assert stacks.shape == (parts**2 * 18 * 2 * 6, 2 * parts + 1, 3)

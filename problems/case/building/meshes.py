@@ -13,8 +13,9 @@ from mpi4py import MPI
 
 from fsi_forms import InputError, ModelWarning, on_root
 from fsi_forms.errors import error_context
-from meshing import TaggedMesh, read_mesh
-from meshing.refinement import refined
+from meshing import TaggedMesh
+from meshing.limits import check_count
+from meshing.parallel.converted import read_converted
 from postprocess.files.storage import as_output_error, write_json
 from postprocess.files.stored_settings import differences, without_marks
 from postprocess.recording.model_warnings import collect_model_warnings
@@ -87,7 +88,7 @@ class Meshes:
     def __init__(self, case: Case) -> None:
         check_circuit(case)
         self._case, self._refinement = case, 0.0
-        #: The mesh that was last asked for, on rank 0.
+        #: The mesh that was last generated, on rank 0.
         self.latest: CaseMesh | None = None
 
     @cached_property
@@ -100,7 +101,10 @@ class Meshes:
 
         A mesh that was stored in the result ``folder`` for the same input is used again.
         """
-        mesh = partial(self.at, case.mesh.refinement, folder)
+        if not on_root(comm, lambda: self.generated):
+            on_root(comm, lambda: self.cell_count(case.mesh.refinement))
+            return build_problem(case, comm, lambda: self._given, None, round(case.mesh.refinement))
+        mesh = partial(self._at, case.mesh.refinement, folder)
         jet_time = on_root(comm, lambda: mesh().jet_time)
         return build_problem(case, comm, lambda: mesh().mesh, jet_time)
 
@@ -125,17 +129,22 @@ class Meshes:
         self.latest = None
         vars(self).pop("_given", None)
 
-    def at(self, refinement: float, folder: Path | None = None) -> CaseMesh:
+    def cell_count(self, refinement: float, folder: Path | None = None) -> int:
+        """Return the number of cells at this ``refinement``, with any mesh in the ``folder``."""
+        if self.generated:
+            return len(self._at(refinement, folder).mesh.cells)
+        count = len(self._given.cells) * round(refinement) ** self._given.dimension
+        with error_context("mesh.refinement"):
+            check_count(count)
+        return count
+
+    def _at(self, refinement: float, folder: Path | None = None) -> CaseMesh:
         """Return the mesh of this ``refinement``, from the result ``folder`` if it is there."""
         if self.latest is None or self._refinement != refinement:
             self.latest, self._refinement = self._made(refinement, folder), refinement
         return self.latest
 
     def _made(self, refinement: float, folder: Path | None) -> CaseMesh:
-        if not self.generated:
-            given = self._given
-            with error_context("mesh.refinement"):
-                return CaseMesh(given if refinement == 1 else refined(given, refinement))
         inputs = self._inputs | {"refinement": refinement}
         if folder and (stored := _stored(folder, inputs)):
             return stored
@@ -178,7 +187,7 @@ class Meshes:
 
     @cached_property
     def _given(self) -> TaggedMesh:
-        return read_mesh(self._case.mesh.path)
+        return read_converted(self._case.mesh.path)
 
     @cached_property
     def _options(self) -> "Options":
@@ -261,7 +270,7 @@ def _stored(folder: Path, inputs: dict[str, Any]) -> CaseMesh | None:
         record = json.loads(path.with_suffix(".json").read_bytes())
         if record["version"] != _VERSION or differences(record["inputs"], inputs):
             return None
-        stored, texts = CaseMesh(read_mesh(path), record["jet_time"]), record["warnings"]
+        stored, texts = CaseMesh(read_converted(path), record["jet_time"]), record["warnings"]
     except (OSError, ValueError, LookupError, TypeError, InputError):
         # What is missing or damaged is made again, and resuming then checks that it is the same.
         return None

@@ -15,7 +15,8 @@ import fsi_forms as ff
 from fsi_forms.boundaries.conditions import Condition
 from fsi_forms.circuit.tuning import Target
 from fsi_forms.errors import error_context
-from meshing import TaggedMesh, distribute, read_mesh
+from meshing import TaggedMesh, distribute
+from meshing.parallel.converted import read_converted
 from problems.case.building import flow_scales, materials, observations, outlets
 from problems.case.building.circuits import circuit_conditions
 from problems.case.building.coronaries import coronary_conditions
@@ -99,6 +100,7 @@ def build_problem(
     comm: MPI.Comm,
     mesh: Callable[[], TaggedMesh] | None = None,
     jet_time: float | None = None,
+    parts: int = 1,
 ) -> Problem:
     """Read the waveforms, and check them and the mesh against the case. Collective.
 
@@ -108,8 +110,9 @@ def build_problem(
         mesh: returns the mesh in the case's mesh unit. Only rank 0 calls it. By default the
             case's volume mesh is read as it is.
         jet_time: the mesher's estimate of the fastest jet's time scale, for an automatic step.
+        parts: the number of parts into which each edge of the mesh is divided.
     """
-    domain = _domain(case, comm, mesh or partial(read_mesh, case.mesh.path))
+    domain = _domain(case, comm, mesh or partial(read_converted, case.mesh.path), parts)
     scale = _mesh_scale(case, comm)
     case = ff.on_root(comm, partial(for_dimension, case, domain.dimension))
     with error_context(case._source):
@@ -142,9 +145,10 @@ def _mesh_scale(case: Case, comm: MPI.Comm) -> float:
     return ff.on_root(comm, lambda: units.unit_factor(case.mesh.unit, units.LENGTH, case.units))
 
 
-def _domain(case: Case, comm: MPI.Comm, mesh: Callable[[], TaggedMesh]) -> ff.Domain:
-    scale = _mesh_scale(case, comm)
-    return distribute(lambda: mesh().scaled(scale), comm)
+def _domain(
+    case: Case, comm: MPI.Comm, mesh: Callable[[], TaggedMesh], parts: int = 1
+) -> ff.Domain:
+    return distribute(mesh, comm, scale=_mesh_scale(case, comm), refinement=parts)
 
 
 def _solver(case: Case) -> ff.Solver:

@@ -188,8 +188,8 @@ def _store_mesh(
     meshes: Meshes, folder: Path, picture: bool, console: Console, comm: MPI.Comm
 ) -> None:
     def store() -> None:
-        assert meshes.latest is not None
-        meshes.latest.store(folder, picture)
+        if meshes.latest:
+            meshes.latest.store(folder, picture)
         _describe_new_mesh(meshes, console)
         if picture and meshes.generated:
             console.say(f"check in {folder / GENERATED}.png that the inlet is the right cap")

@@ -152,7 +152,7 @@ class _Study:
             if refinement > _LAST_REFINEMENT or (expected > limit and not finished):
                 return False
             self._console.say(f"\n{self._next_folder().name}: refinement {refinement:.3g}")
-            count = len(self.meshes.at(refinement, self._next_folder()).mesh.cells)
+            count = self.meshes.cell_count(refinement, self._next_folder())
             if count > self._max_cells and not finished:
                 return False
             if not levels or count >= _LEAST_GROWTH * cells:
