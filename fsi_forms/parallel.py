@@ -1,13 +1,9 @@
 """The set-up of an MPI process, and the errors, tasks and sums that involve all ranks."""
 
-import fcntl
 import functools
 import os
 import signal
-import stat
 import sys
-import termios
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
@@ -18,10 +14,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from fsi_forms.aborting import abort
 from fsi_forms.installation import check_installation
-
-# The longest time, in seconds, that an aborting rank waits for the launcher to read its output.
-_OUTPUT_TIMEOUT = 5.0
 
 
 @functools.cache
@@ -49,31 +43,6 @@ def prepare_process() -> None:
         with suppress(ValueError):
             signal.signal(signal.SIGTERM, handler)
     check_installation()
-
-
-def abort(status: int) -> None:
-    """End all ranks with the exit ``status``, once the launcher has read this rank's output.
-
-    MPICH's launcher acts on an abort at once, and drops whatever is still in the ranks' pipes.
-    """
-    try:
-        for stream in (sys.stdout, sys.stderr):
-            # A stream may be closed, or in use by the code that a signal interrupted.
-            with suppress(AttributeError, OSError, RuntimeError, ValueError):
-                stream.flush()
-        deadline = time.monotonic() + _OUTPUT_TIMEOUT
-        while (_is_unread(1) or _is_unread(2)) and time.monotonic() < deadline:
-            time.sleep(0.005)
-    finally:
-        MPI.COMM_WORLD.Abort(status)
-
-
-def _is_unread(descriptor: int) -> bool:
-    try:
-        is_pipe = stat.S_ISFIFO(os.fstat(descriptor).st_mode)
-        return is_pipe and any(fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)))
-    except OSError:
-        return False
 
 
 def end_all_ranks_on_error() -> None:

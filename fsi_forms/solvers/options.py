@@ -15,6 +15,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from fsi_forms.errors import InputError
+from fsi_forms.solvers.option_words import parse_options
 
 type Options = dict[str, Any]
 
@@ -24,21 +25,6 @@ _READ_AT_EXIT = ("log_view", "memory_view", "options_left", "options_view")
 _DEEPEST_FILE = 10
 # The names of the options that PETSc read while they were in its table.
 _read: set[str] = set()
-
-
-def parse_options(words: Iterable[str]) -> Options:
-    """Return the options in the ``words`` of a command line, with None for one without a value."""
-    options: Options = {}
-    name = None
-    for word in words:
-        if re.fullmatch(r"-[a-zA-Z]\w*", word) and word != "-inf":
-            name = word[1:]
-            options[name] = None
-        elif name is None:
-            raise InputError(f"expected a PETSc option such as -ksp_monitor, not {word!r}")
-        else:
-            options[name], name = word, None
-    return options
 
 
 def user_options(given: Mapping[str, Any]) -> Options:

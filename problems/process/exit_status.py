@@ -9,6 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from fsi_forms.aborting import abort
 from problems.process.termination import ending_on_sigterm
 
 # A rank with an error waits this long for the other ranks to meet the error too.
@@ -61,8 +62,6 @@ def _end_all(comm: MPI.Comm, message: str, status: int) -> int:
     deadline = time.monotonic() + _WAIT_FOR_ALL_SECONDS
     while not arrival.Test():
         if time.monotonic() > deadline:
-            from fsi_forms.parallel import abort
-
             if not _is_reporter(comm):
                 time.sleep(_WAIT_FOR_REPORTER_SECONDS)
             print(f"{message} (on rank {comm.rank})", file=sys.stderr, flush=True)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 from mpi4py import MPI
 
+from fsi_forms.aborting import abort
+
 
 @contextmanager
 def ending_on_sigterm() -> Iterator[None]:
@@ -28,8 +30,7 @@ def ending_on_sigterm() -> Iterator[None]:
 
 def _end(number: int, _: object) -> None:
     os.write(2, b"stopped by SIGTERM\n")
-    if MPI.COMM_WORLD.size > 1:
-        from fsi_forms.parallel import abort
-
+    # Slurm signals every rank itself, and would report an abort as SIGKILL.
+    if MPI.COMM_WORLD.size > 1 and "SLURM_STEP_ID" not in os.environ:
         abort(128 + number)
     os._exit(128 + number)

@@ -1,10 +1,10 @@
 """``fsi-forms run`` runs a case file."""
 
 import argparse
-import re
-from itertools import pairwise
 from pathlib import Path
 
+from fsi_forms.errors import error_context
+from fsi_forms.solvers.option_words import parse_options
 from problems.case.cli.options import add_case_arguments, read_settings
 from problems.process.launcher import relaunch
 
@@ -47,20 +47,18 @@ def _petsc_settings(words: list[str]) -> dict[str, str | bool]:
     """Start PETSc with the ``words`` that it reads at its start. Return the rest as case keys."""
     import petsc4py
 
-    cuts = [k for k, word in enumerate(words) if re.match(r"-[a-zA-Z]", word) and word != "-inf"]
-    groups = [words[i:j] for i, j in pairwise([0, *cuts, len(words)]) if i < j]
-    early = [word for group in groups if group[0].startswith(_READ_AT_START) for word in group]
-    petsc4py.init(["fsi-forms", *early])
-    from petsc4py import PETSc
-
-    from fsi_forms.errors import error_context
-    from fsi_forms.solvers.options import parse_options
-
     with error_context("after --"):
         options = parse_options(words)
+    early = {
+        name: value for name, value in options.items() if f"-{name}".startswith(_READ_AT_START)
+    }
+    pairs = ((f"-{name}", value) for name, value in early.items())
+    petsc4py.init(["fsi-forms", *(word for pair in pairs for word in pair if word is not None)])
+    from petsc4py import PETSc
+
     return {
         f'solver.petsc."{name}"': True if value is None else value
         for name, value in options.items()
         # A program that calls this command may have started PETSc already.
-        if f"-{name}" not in early or name not in PETSc.Options().getAll()
+        if name not in early or name not in PETSc.Options().getAll()
     }

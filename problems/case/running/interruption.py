@@ -10,7 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from fsi_forms import Simulation
-from fsi_forms.parallel import abort
+from fsi_forms.aborting import abort
 from postprocess import Recorder
 from problems.case.running.progress import Progress
 
