@@ -10,7 +10,7 @@ application of the preconditioner takes these steps, each on the result of the o
 
 The coarse correction comes last so that no smooth error remains. The norm of the residual hardly
 shows such an error, but flows and pressures do. A large coarse problem is itself solved by one
-application of this same method, which gives more than two levels.
+application of this same method and one more sweep, which gives more than two levels.
 """
 
 from dataclasses import replace
@@ -155,8 +155,11 @@ class _CyclingCoarseSolver:
     """An approximate solver for a large coarse level: `Multilevel`, and then one more sweep."""
 
     def __init__(self, level: CoarseLevel, plan: Plan) -> None:
-        own = replace(plan, subdomains=level.comm.size, overlap=_OVERLAP, wall_solver="schwarz")
-        self._method = Multilevel(level, replace(own, sweep_fill=_FILL))
+        count = level.comm.size
+        own = replace(
+            plan, subdomains=count, overlap=_OVERLAP, wall_solver="schwarz", sweep_fill=_FILL
+        )
+        self._method = Multilevel(level, own)
         self._rest, self._change = level.matrix.vector(), level.matrix.vector()
 
     def update(self) -> None:

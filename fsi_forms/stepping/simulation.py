@@ -15,6 +15,7 @@ from ufl.core.expr import Expr
 from fsi_forms.boundaries.circuit import Port
 from fsi_forms.diagnostics.integrals import Integrals
 from fsi_forms.diagnostics.reactions import Reactions
+from fsi_forms.diagnostics.wall_tensors import WallTensors
 from fsi_forms.discrete import schemes
 from fsi_forms.discrete.spaces import nodal
 from fsi_forms.errors import InputError, ModelWarning, SolveError
@@ -114,8 +115,7 @@ class Simulation:
         if model.moving or model.compliant:
             self.displacement = fem.Function(self._spaces.vector, name="displacement")
         self.kinematics = Kinematics(self.displacement if model.moving else None)
-        self._wall_tensors: list[fem.Function] = []
-        self._wall_followed = False
+        self._wall_tensors = WallTensors(self.displacement)
         self._shear = fem.Function(self._spaces.vector, name="wall_shear")
         self._integrals = Integrals(self._forms, self.pressure)
         self._reactions = Reactions(stepper.equations)
@@ -333,7 +333,7 @@ class Simulation:
             follow: whether the expression must follow every later step. Otherwise it may hold its
                 value until this method is called again, which saves time.
         """
-        return self._wall_fields(follow)[0]
+        return self._wall_tensors.current(self._stepper.equations, follow)[0]
 
     def wall_strain(self, follow: bool = True) -> Expr:
         """Return Green's strain in the wall's cells, from the mesh's shape, as a UFL expression.
@@ -341,7 +341,7 @@ class Simulation:
         Args:
             follow: as for `wall_stress`.
         """
-        return self._wall_fields(follow)[1]
+        return self._wall_tensors.current(self._stepper.equations, follow)[1]
 
     def subdomains(self) -> fem.Function:
         """Return the number of the Schwarz subdomain that owns each node, before overlap."""
@@ -472,25 +472,9 @@ class Simulation:
             self.pressure.x.array[:] += (latest.w - levels[1].w)[spaces.pressure] / 2
         if self.displacement is not None:
             nodal(self.displacement)[:] = latest.d
-        if self._wall_followed:
-            self._wall_fields(True)
+        self._wall_tensors.update(self._stepper.equations)
         if self.model.enclosed:
             self.pressure.x.array[:] -= self._integrals.mean_pressure()
-
-    def _wall_fields(self, follow: bool) -> tuple[Expr, Expr]:
-        """Return the wall's stress and strain. Those of shell elements are computed when needed."""
-        wall, shell = self._stepper.equations.wall, self._stepper.equations.shell
-        if wall is None:
-            raise InputError("only a solid wall has a stress and a strain")
-        if shell is None:
-            return wall.cauchy_stress(self.displacement), wall.strain(self.displacement)
-        if not self._wall_tensors:
-            shape = (self.model.domain.dimension,) * 2
-            space = fem.functionspace(self.model.domain.mesh, ("Lagrange", 1, shape))
-            self._wall_tensors = [fem.Function(space), fem.Function(space)]
-        shell.fill_tensors(nodal(self.displacement), *self._wall_tensors)
-        self._wall_followed |= follow
-        return self._wall_tensors[0], self._wall_tensors[1]
 
     def _inspect(self) -> None:
         if not self._inspected:

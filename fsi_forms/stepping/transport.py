@@ -114,10 +114,8 @@ class Transport:
         self._add_tau = Assembler(tau * ufl.TestFunction(per_cell) / size * forms.dx(degree=1))
         dcdt, source = self._rate * (c - self._base), forms.constant(tracer.source)
         # One point is enough for diffusion and SUPG. The other terms are integrated exactly.
-        point = forms.reduced(forms.dx)
-        residual = dcdt + ufl.dot(ale.relative(u), ale.grad(c)) - source
-        cells = terms.scalar_transport(c, z, dcdt, u, diffusivity, point, ale, source, self._tau)
-        parts = [cells + residual * z * ale.J * forms.dx - residual * z * ale.J * point]
+        rest = ale, source, self._tau, forms.reduced(forms.dx)
+        parts = [terms.scalar_transport(c, z, dcdt, u, diffusivity, forms.dx, *rest)]
         s, fluxes = ufl.TestFunction(forms.spaces.real), []
         for face in forms.model.open_faces:
             where = forms.n, forms.ds(face), ale

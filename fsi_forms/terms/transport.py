@@ -16,6 +16,7 @@ def scalar_transport(
     ale: Kinematics = RIGID,
     source: Scalar = 0,
     tau: Scalar = 0,
+    dx_gradients: ufl.Measure | None = None,
 ) -> ufl.Form:
     """Return ``(z + τ a·∇z)(∂c/∂t + a·∇c - s) + D ∇c·∇z``, with ``a = u - w``.
 
@@ -32,11 +33,13 @@ def scalar_transport(
         ale: The map to the moving domain.
         source: The rate ``s`` at which the scalar is produced.
         tau: The time ``τ`` of SUPG, such as the first of `metric_parameters`.
+        dx_gradients: A cheaper measure for SUPG and diffusion, if they are not to use ``dx``.
     """
     a, gradient = ale.relative(u), ale.grad(c)
     residual = dcdt + ufl.dot(a, gradient) - source
-    weight = z + tau * ufl.dot(a, ale.grad(z))
-    return (weight * residual + diffusivity * ufl.dot(gradient, ale.grad(z))) * ale.J * dx
+    flux = tau * residual * a + diffusivity * gradient
+    coarse = dx if dx_gradients is None else dx_gradients
+    return residual * z * ale.J * dx + ufl.dot(flux, ale.grad(z)) * ale.J * coarse
 
 
 def scalar_inflow(

@@ -6,6 +6,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from problems.case.cli.options import add_case_arguments, read_settings
+from problems.case.schema.defaults import HYPERAEMIC_SHARE
 from problems.process.launcher import relaunch
 
 
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--resistance-share",
         type=float,
-        default=0.24,
+        default=HYPERAEMIC_SHARE,
         metavar="F",
         help="the share of its resistance that a coronary outlet keeps (default: %(default)s)",
     )

@@ -16,10 +16,8 @@ from problems.case.building.problem import Problem, mean_of
 from problems.case.running import physiology
 from problems.case.running.runner import run_case
 from problems.case.schema.case import Case
+from problems.case.schema.defaults import HYPERAEMIC_SHARE
 from problems.case.schema.loading import with_settings
-
-#: The share of their resistance that the coronary beds keep under adenosine.
-HYPERAEMIC_SHARE = 0.24
 
 
 def ffr_case(

@@ -11,7 +11,7 @@ from tests.fsi_forms.vessels import history, pulse
 
 def square():
     points = np.array([[i / 2, j / 2] for j in range(3) for i in range(3)])
-    cells = np.array([c for k in (0, 1, 3, 4) for c in ([k, k + 1, k + 4], [k, k + 4, k + 3])])
+    cells = np.array([c for k in (4, 0, 1, 3) for c in ([k, k + 1, k + 4], [k, k + 4, k + 3])])
     facets = np.array([[0, 3], [3, 6], [2, 5], [5, 8], [0, 1], [1, 2], [6, 7], [7, 8]])
     regions, sides = np.ones(8, np.int32), np.repeat(np.int32([1, 2, 3, 3]), 2)
     faces = {"inlet": 1, "outlet": 2, "wall": 3}
