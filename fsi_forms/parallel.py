@@ -38,10 +38,11 @@ def prepare_process() -> None:
     # PETSc catches signals when it starts, so it must start before they are restored.
     import_module("petsc4py.PETSc")
     respect_nohup()
-    # PETSc would report SIGTERM as a crash.
-    if (handler := signal.getsignal(signal.SIGTERM)) is not None:
-        with suppress(ValueError):
-            signal.signal(signal.SIGTERM, handler)
+    # PETSc would report SIGTERM, or a pipe that its reader has closed, as a crash.
+    for number in (signal.SIGTERM, signal.SIGPIPE):
+        if (handler := signal.getsignal(number)) is not None:
+            with suppress(ValueError):
+                signal.signal(number, handler)
     check_installation()
 
 

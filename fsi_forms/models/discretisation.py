@@ -21,7 +21,8 @@ class Discretisation:
             ``"auto"`` is the first, or ``"metric"`` under the solver preset ``"paper"``. For
             Taylor-Hood elements it is ``"none"``.
         fine_scale: whether to add Liao et al.'s two advective terms.
-        mesh_motion: ``"laplace"``, or ``"stiffened"``, which protects small cells.
+        mesh_motion: ``"laplace"``; ``"stiffened"``, which protects small cells; or
+            ``"incremental"``, which also follows a wall that turns far, such as a leaflet.
         time_scale: a time that replaces the step in the stabilisation parameter, so that the step
             can change while the discretisation in space does not.
         backflow_term: ``"consistent"`` damps only what departs from a developed flow where blood
@@ -47,7 +48,7 @@ class Discretisation:
         require_choice(self, "element", ("p1-p1", "taylor-hood"))
         kinds = "auto", "low-dissipation", "metric", "franca-frey", "none"
         require_choice(self, "stabilisation", kinds)
-        require_choice(self, "mesh_motion", ("laplace", "stiffened"))
+        require_choice(self, "mesh_motion", ("laplace", "stiffened", "incremental"))
         require_choice(self, "backflow_term", ("auto", "consistent", "total-pressure"))
         require_choice(self, "wall_element", ("auto", "solid-shell", "cells"))
         require_choice(self, "mesh_barrier", ("auto", "on", "off"))

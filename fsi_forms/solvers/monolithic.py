@@ -2,7 +2,8 @@
 
 The lumped unknowns stay in the system, and the whole bordered Jacobian ``[[A, B], [C, D]]`` is
 copied into one PETSc matrix. PETSc then preconditions it with one-level additive Schwarz (Liao et
-al., eq. 26), or factorises it.
+al., eq. 26), or factorises it. The papers themselves eliminate the lumped unknowns from the rows of
+the fields, which leaves ``A - B D⁻¹ C`` with a dense block for each outlet. That is an option.
 """
 
 import numpy as np
@@ -37,7 +38,10 @@ class Monolithic:
         """Return the residual at ``unknowns``, both in the layout of `pack`."""
         comm, split = self._system.comm, len(unknowns) - self._own
         lumped = comm.bcast(unknowns[split:], root=comm.size - 1)
-        return self.pack(*self._system.residual(unknowns[:split], lumped))
+        fields, lumped = self._system.residual(unknowns[:split], lumped)
+        if self._plan.dense_outlets and self._system.lumped_count:
+            fields = fields - self._loads() @ lumped
+        return self.pack(fields, lumped)
 
     def adopt(self, plan: Plan) -> None:
         """Use the preconditioner that ``plan`` describes, from the next update on."""
@@ -60,6 +64,13 @@ class Monolithic:
         if self._system.lumped_count:
             self.operator.destroy()
 
+    def _loads(self) -> sparse.csc_array:
+        """Return ``B D⁻¹``, by which the lumped equations are taken from those of the fields."""
+        if not hasattr(self._system, "border"):
+            self._system.linearise()
+        border = self._system.border
+        return border.columns @ sparse.diags_array(1 / border.diagonal)
+
     def _join(self) -> None:
         """Copy ``A`` and the border into the one matrix."""
         system, border, halo = self._system, self._system.border, self._system.matrix.halo
@@ -71,6 +82,8 @@ class Monolithic:
         shifted = sparse.csr_array(
             (rows.data, rows.indices + start, rows.indptr), shape=(system.lumped_count, width)
         )
+        if self._plan.dense_outlets:
+            blocks[0] = self._eliminated(fields, shifted)
         parts = system.comm.gather(shifted.tocoo(), root=system.comm.size - 1)
         if parts is not None:
             corner = sparse.diags_array(border.diagonal, offsets=size, shape=shifted.shape)
@@ -84,3 +97,19 @@ class Monolithic:
             self.operator.assemble()
         else:
             self.operator.setPreallocationCSR(arrays)
+
+    def _eliminated(self, fields: sparse.csr_array, rows: sparse.csr_array) -> sparse.csr_array:
+        """Return this rank's rows of ``[A - B D⁻¹ C, 0]``, from its ``fields`` and ``rows``.
+
+        Entries that happen to be zero are stored, so that the pattern never changes.
+        """
+        border, own = self._system.border, fields.tocoo()
+        entries, parts = [(own.data, *own.coords)], self._system.comm.allgather(rows)
+        for k, corner in enumerate(border.diagonal):
+            column = border.columns[:, [k]]
+            for row in (part[[k]] for part in parts):
+                places = np.meshgrid(column.indices, row.indices, indexing="ij")
+                block = np.outer(column.data, -row.data / corner)
+                entries.append((block.ravel(), *map(np.ravel, places)))
+        data, i, j = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.coo_array((data, (i, j)), shape=(fields.shape[0], rows.shape[1])).tocsr()

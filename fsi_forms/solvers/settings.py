@@ -81,6 +81,9 @@ class Solver:
         outlet_restriction: With ``"cut"``, a subdomain that meets a lumped outlet holds only its
             own part of the face. With ``"extended"``, which needs ``"paper"``, it holds the whole
             face.
+        outlet_coupling: With ``"bordered"``, a lumped outlet's pressure is one more unknown. With
+            ``"dense"``, which needs ``"paper"``, it is eliminated as the papers do, and the matrix
+            then couples all the nodes of the outlet.
         forcing: How the tolerance of GMRES is chosen. ``"fixed"`` keeps the preset's rule, and
             ``"eisenstat-walker"`` uses PETSc's adaptive one.
         tolerance: The tolerance of Newton's method. For ``"paper"`` and ``"direct"`` it is relative
@@ -106,6 +109,7 @@ class Solver:
     side: str = "right"
     jacobian: str | None = None
     outlet_restriction: str = "cut"
+    outlet_coupling: str = "bordered"
     forcing: str = "fixed"
     tolerance: float | None = None
     max_subdivisions: int = 5
@@ -119,6 +123,7 @@ class Solver:
         require_choice(self, "side", ("right", "left"))
         require_choice(self, "jacobian", (None, "exact", "approximate"))
         require_choice(self, "outlet_restriction", ("cut", "extended"))
+        require_choice(self, "outlet_coupling", ("bordered", "dense"))
         require_choice(self, "forcing", ("fixed", "eisenstat-walker"))
         for name in ("subdomains", "tolerance", "overlap", "fill", "max_subdivisions"):
             if getattr(self, name) is not None:
@@ -127,6 +132,8 @@ class Solver:
             raise InputError("Solver: the exact Jacobian needs the preset 'paper' or 'direct'")
         if self.preset != "paper" and self.outlet_restriction == "extended":
             raise InputError("Solver: outlet_restriction 'extended' needs the preset 'paper'")
+        if self.preset != "paper" and self.outlet_coupling == "dense":
+            raise InputError("Solver: outlet_coupling 'dense' needs the preset 'paper'")
         if self.preset != "fast" and (self.coarse or self.wall_solver not in (None, "schwarz")):
             raise InputError("Solver: a coarse level or a wall solver needs the preset 'fast'")
 
@@ -149,6 +156,7 @@ class Plan:
         overrides: The PETSc options that the user gave.
         sweep_fill: The level of fill of this package's own sweep.
         may_fill: Whether that level may be raised if GMRES is slow.
+        dense_outlets: Whether the lumped unknowns are eliminated from the rows of the fields.
     """
 
     condensed: bool
@@ -164,6 +172,7 @@ class Plan:
     overrides: Options
     sweep_fill: int = 0
     may_fill: bool = False
+    dense_outlets: bool = False
 
     @property
     def options(self) -> Options:
@@ -253,6 +262,7 @@ def make_plan(solver: Solver, ranks: int, saddle_point: bool, stiffness: float =
         subdomains=max(subdomains, ranks),
         overlap=overlap,
         extend_outlets=solver.outlet_restriction == "extended",
+        dense_outlets=solver.outlet_coupling == "dense",
         coarse=fast and schwarz and not saddle_point if solver.coarse is None else solver.coarse,
         wall_solver=walls[0],
         wall_fallbacks=tuple(walls[1:]),

@@ -26,7 +26,7 @@ def explain(failure: StepFailed, model: Model) -> str:
     if failure.start == failure.end:
         when, advice = "no steady state was found", "starting from rest, as there may be none"
     if model.solid:
-        advice += ", a stiffer, supported or prestressed wall, mesh_motion 'stiffened'"
+        advice += ", a stiffer, supported or prestressed wall, mesh_motion 'incremental'"
     return (
         f"{when}: {failure}, worst near ({place}). "
         f"Try {advice}, and check the units of the flow, the mesh and the materials."

@@ -28,7 +28,7 @@ from .elasticity import (
 from .fluid import stabilised_navier_stokes
 from .kinematics import RIGID, Kinematics
 from .membrane import membrane, membrane_strain
-from .mesh_motion import mesh_barrier, mesh_motion
+from .mesh_motion import incremental_mesh_motion, mesh_barrier, mesh_motion
 from .navier_stokes import (
     acceleration,
     continuity,
@@ -80,6 +80,7 @@ __all__ = [
     "flow_rate",
     "franca_frey_parameters",
     "grad_div",
+    "incremental_mesh_motion",
     "inertia",
     "internal_force",
     "lame_parameters",

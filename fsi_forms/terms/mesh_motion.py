@@ -22,6 +22,26 @@ def mesh_motion(d: Expr, e: Expr, dx: ufl.Measure, stiffness: Scalar = 1) -> ufl
     return stiffness * ufl.inner(ufl.grad(d), ufl.grad(e)) * dx
 
 
+def incremental_mesh_motion(
+    change: Expr, e: Expr, dx: ufl.Measure, before: Kinematics, stiffness: Scalar = 1
+) -> ufl.Form:
+    """Return ``∫ k (ε(δ) : ε(e) + div δ div e)``, with gradients on the mesh as it lay ``before``.
+
+    The mesh moves on like an elastic body without stress, so it follows a leaflet that turns far.
+    The integral is over the reference mesh, which makes a cell stiffer as it shrinks. The mesh need
+    not return to its first shape when the wall does.
+
+    Args:
+        change: The displacement ``δ`` since then, a length.
+        e: The test function of the displacement.
+        dx: The measure of the cells to integrate over.
+        before: The map to the mesh from which the change is measured.
+        stiffness: The weight ``k`` of `mesh_motion`.
+    """
+    strain, test = (ufl.sym(before.grad(each)) for each in (change, e))
+    return stiffness * (ufl.inner(strain, test) + ufl.tr(strain) * ufl.tr(test)) * dx
+
+
 def mesh_barrier(
     d: Expr, e: Expr, dx: ufl.Measure, stiffness: Scalar = 1, trial: Expr | None = None
 ) -> ufl.Form:

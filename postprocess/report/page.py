@@ -77,6 +77,8 @@ def _cards(summary: dict[str, Any]) -> Markup:
     cards = []
     if faces := summary["faces"]:
         inflows = [name for name in faces if summary["openings"][name]["kind"] == "inflow"]
+        # A pressure or a circuit may feed the vessel, and the flow through such a face is negative.
+        inflows = inflows or [name for name in faces if faces[name]["mean_flow"] < 0]
         name = max(inflows or faces, key=lambda n: (faces[n]["mean_pressure"], n))
         face = faces[name]
         extremes = face["systolic_pressure"], face["diastolic_pressure"]

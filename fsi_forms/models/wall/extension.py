@@ -62,6 +62,22 @@ class Extension:
         d.scatter_forward()
         return bool(self._ksp.getConvergedReason() > 0)
 
+    def smooth_increment(self, renew: bool) -> bool:
+        """Solve for the motion since ``forms.d_base``, which has changed if ``renew`` is set.
+
+        Returns whether that converged.
+        """
+        if renew:
+            matrix = petsc.assemble_matrix(self._increment[1])
+            matrix.assemble()
+            self._ksp.destroy()
+            self._ksp = self._solver(matrix)
+        self._increment[0]()
+        self._ksp.solve(self._r, self._change)
+        self._displacement.array[self._free] -= self._change.array_r
+        self._displacement.scatter_forward()
+        return bool(self._ksp.getConvergedReason() > 0)
+
     def smooth_with_barrier(self) -> bool:
         """Solve the equation that also protects squeezed cells, and return whether it converged."""
         (residual, tangent), d = self._barrier, self._displacement
@@ -93,8 +109,20 @@ class Extension:
         """A function that assembles the residual and returns its norm, and the tangent."""
         forms, d, k = self._forms, self._forms.d, self._stiffness
         whole = terms.mesh_motion(d, self._test, forms.dx, k)
-        whole = compile_form(whole + terms.mesh_barrier(d, self._test, forms.dx, k))
+        whole += terms.mesh_barrier(d, self._test, forms.dx, k)
         tangent = self._laplacian + terms.mesh_barrier(d, self._test, forms.dx, k, self._trial)
+        return self._compiled(whole, tangent)
+
+    @cached_property
+    def _increment(self) -> tuple[Callable[[], float], fem.Form]:
+        """The same as `_barrier`, for the incremental equation."""
+        forms = self._forms
+        rest = self._test, forms.dx, terms.Kinematics(forms.d_base), self._stiffness
+        changes = forms.d - forms.d_base, self._trial
+        return self._compiled(*(terms.incremental_mesh_motion(each, *rest) for each in changes))
+
+    def _compiled(self, form: ufl.Form, tangent: ufl.Form) -> tuple[Callable[[], float], fem.Form]:
+        whole = compile_form(form)
 
         def residual() -> float:
             vector = fem.assemble_vector(whole)

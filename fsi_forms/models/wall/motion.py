@@ -44,16 +44,21 @@ class MovingMesh:
         self.fixed[self.wall] = False
         self.stiffness = fem.Function(fem.functionspace(model.domain.mesh, ("DG", 0)))
         self.stiffness.x.array[:] = 1
-        if model.discretisation.mesh_motion == "stiffened":
+        if model.discretisation.mesh_motion != "laplace":
             cells = model.fluid_cells
             rows = self.stiffness.function_space.dofmap.list[cells, 0]
             self.stiffness.x.array[rows] = 1 / model.domain.cell_sizes(cells)
+        self._incremental = model.discretisation.mesh_motion == "incremental"
         self.squeezed, self.converged = False, True
         self._extension: Extension | None = None
         self._extended: np.ndarray | None = None
 
     def form(self, d: Expr, e: Expr) -> ufl.Form:
         """Return the mesh-motion equation for the displacement ``d``, tested with ``e``."""
+        if self._incremental:
+            base = self._forms.d_base
+            rest = e, self._forms.dx, terms.Kinematics(base), self.stiffness
+            return terms.incremental_mesh_motion(d - base, *rest)
         form = terms.mesh_motion(d, e, self._forms.dx, self.stiffness)
         if self._forms.discretisation.mesh_barrier == "on":
             form += terms.mesh_barrier(d, e, self._forms.dx, self.stiffness)
@@ -76,12 +81,16 @@ class MovingMesh:
         if (extension := self._extension) is None:
             return
         barrier = self.squeezed and forms.discretisation.mesh_barrier == "on"
+        barrier = barrier and not self._incremental
         if self._extended is not None:
             since = motion - self._extended
             change, size = total(forms.model.domain.comm, [since @ since, motion @ motion])
             if change < max(extension.slack, 0.01 * barrier) ** 2 * size:
                 return
-        self._extended = motion
+        first, self._extended = self._extended is None, motion
+        if self._incremental:
+            self.converged = extension.smooth_increment(renew=first)
+            return
         self.converged = extension.smooth_with_barrier() if barrier else extension.smooth()
 
     def prepare_extension(self, tolerance: float, overrides: Options) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from fsi_forms import Circuit, CircuitElement, FlowSource, Inflow, InputError, Outflow, Port
 from fsi_forms.boundaries.conditions import Condition
 from fsi_forms.boundaries.elements.element import GROUND
+from fsi_forms.boundaries.elements.passive import Inductor, Resistor
 from fsi_forms.dimensions import Dimension
 from fsi_forms.errors import error_context
 from fsi_forms.parameters import parameters_of
@@ -86,11 +87,31 @@ def _conditions(elements: dict[str, CircuitElement], ports: Sequence[str]) -> di
     conditions: dict[str, Condition] = {}
     rest = dict(elements)
     for port in ports:
-        names = [name for name, element in elements.items() if port in element.between]
-        source = elements[names[0]] if len(names) == 1 else None
-        if isinstance(source, FlowSource) and GROUND in source.between:
+        chain, end = _in_series(elements, port, ports)
+        source = elements[chain[-1]] if chain else None
+        if isinstance(source, FlowSource) and end == GROUND:
             conditions[port] = (Inflow if source.between[0] == GROUND else Outflow)(source.flow)
-            del rest[names[0]]
+            rest = {name: element for name, element in rest.items() if name not in chain}
     circuit, joined = Circuit(rest), [port for port in ports if port not in conditions]
     circuit.check(joined)
     return conditions | dict.fromkeys(joined, Port(circuit))
+
+
+def _in_series(
+    elements: dict[str, CircuitElement], node: str, ports: Sequence[str]
+) -> tuple[list[str], str]:
+    """Return the elements that carry all of the flow through a port's ``node``, and their far end.
+
+    They are resistors and inductors, which change no flow, and then one element of any kind.
+    """
+    chain: list[str] = []
+    while node != GROUND and not (chain and node in ports):
+        others = {name: each for name, each in elements.items() if name not in chain}
+        names = [name for name, each in others.items() if node in {*each.between, *each.sensed()}]
+        if len(names) != 1 or node not in (ends := others[names[0]].between):
+            break
+        chain.append(names[0])
+        node = ends[ends[0] == node]
+        if not isinstance(others[names[0]], Resistor | Inductor):
+            break
+    return chain, node

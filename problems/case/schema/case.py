@@ -80,8 +80,9 @@ class DiscretisationTable(f.Table):
     or the published `metric` under the preset `paper`."""
     fine_scale: bool = False
     """Whether to add the two fine-scale terms of Liao et al."""
-    mesh_motion: Literal["laplace", "stiffened"] = "laplace"
-    """How the fluid's mesh follows the wall. `stiffened` protects small cells."""
+    mesh_motion: Literal["laplace", "stiffened", "incremental"] = "laplace"
+    """How the fluid's mesh follows the wall. `stiffened` protects small cells. `incremental` also
+    follows a wall that turns far, such as a leaflet."""
     time_scale: f.Time | None = Field(default=None, gt=0)
     """A time that takes the place of the step in the stabilisation."""
     backflow_term: Literal["auto", "consistent", "total-pressure"] = "auto"
@@ -122,6 +123,8 @@ class SolverTable(f.Table):
     """`approximate` leaves out the derivatives by the motion of the mesh."""
     outlet_restriction: Literal["cut", "extended"] = "cut"
     """Whether subdomains may cut through an outlet, or are extended to hold all of it."""
+    outlet_coupling: Literal["bordered", "dense"] = "bordered"
+    """Whether an outlet's pressure is an unknown of `paper`, or is eliminated as in the papers."""
     forcing: Literal["fixed", "eisenstat-walker"] = "fixed"
     """How the tolerance of each linear solve is chosen."""
     tolerance: f.Number | None = Field(default=None, gt=0, lt=1)

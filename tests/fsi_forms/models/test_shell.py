@@ -159,8 +159,8 @@ def test_the_walls_own_multilevel_solver_does_as_well_as_a_direct_one_on_any_ran
 
 
 @pytest.mark.parametrize("preset", ["fast", "direct"])
-def test_the_barrier_keeps_cells_open_where_laplaces_equation_inverts_them(preset):
-    def run(barrier):
+def test_the_barrier_or_increments_keep_cells_open_where_laplaces_equation_inverts_them(preset):
+    def run(barrier, motion="laplace"):
         domain = distribute(box([1, 1], [8, 8], 1))
 
         def dent(x, time):
@@ -171,11 +171,16 @@ def test_the_barrier_keeps_cells_open_where_laplaces_equation_inverts_them(prese
         boundaries["wall_y_max"] = ff.Velocity(dent)
         solid = ff.Solid("solid", 1, 1e4, 0.3)
         model = ff.Model(
-            domain, ff.Fluid(1, 1), boundaries, solid, ff.Discretisation(mesh_barrier=barrier)
+            domain,
+            ff.Fluid(1, 1),
+            boundaries,
+            solid,
+            ff.Discretisation(mesh_barrier=barrier, mesh_motion=motion),
         )
         with ff.Simulation(model, 0.05, solver=ff.Solver(preset, max_subdivisions=1)) as simulation:
             simulation.run(1.0)
 
     run("auto")
+    run("off", "incremental")
     with pytest.raises(ff.SolveError, match="inside out"):
         run("off")

@@ -48,6 +48,7 @@ def test_the_three_presets_agree(solid):
         ff.Solver(
             "paper", subdomains=5, overlap=2, fill=2, side="left", outlet_restriction="extended"
         ),
+        ff.Solver("paper", subdomains=5, outlet_coupling="dense"),
         ff.Solver("paper", forcing="eisenstat-walker"),
         ff.Solver(subdomains=7, tolerance=1e-6, side="left"),
         ff.Solver(coarse=False, overlap=0, tolerance=1e-6),

@@ -22,7 +22,8 @@ _WITHOUT_EFFECT = """
     Save averaged results, Overwrite restart file, Restart file name, Check IEN order, Tolerance,
     Min iterations, Max iterations, LS type, LS, Output, Projection tolerance, Coupling type,
     Shared library, Initial flows, Initial pressures, Momentum stabilization coefficient,
-    Continuity stabilization coefficient, Initialize RCR from flow
+    Continuity stabilization coefficient, Initialize RCR from flow, Ramp steps, Ramp ref pressure,
+    Relax factor
 """
 _PREPARES = (
     "the deck only prepares the wall's initial state for another deck. Translate that one, which "
@@ -156,6 +157,9 @@ def _further_equation(equation: Setting, draft: Draft) -> None:
     if plain(equation.value) == "mesh":
         equation.discard()
         draft.notes.append(f"{equation} has no effect: the mesh follows the wall on its own.")
+        # This is the other program's method. In three dimensions it is too costly for a default.
+        if draft.domain.dimension == 2:
+            draft.table("discretisation")["mesh_motion"] = "incremental"
         return
     if plain(equation.value) not in ("scalartransport", "heatf", "dyetransport", "ad"):
         raise InputError(f"{equation} is not supported")

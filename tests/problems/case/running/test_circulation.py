@@ -54,6 +54,17 @@ def test_a_faulty_circuit_is_refused_before_the_mesh_is_read(tmp_path):
         load_case(EXAMPLES / "heart.toml", settings | {"circuit.elements.aortic.resistance": -1})
 
 
+def test_a_flow_source_behind_a_resistor_is_an_inflow(inputs, tmp_path):
+    elements = {
+        "pump": {"type": "flow", "between": ["ground", "tubing"], "flow": 1.5},
+        "line": {"type": "resistor", "between": ["inlet", "tubing"], "resistance": 100},
+    }
+    settings = {"boundaries.inlet": {"type": "circuit"}, "circuit": {"elements": elements}}
+    settings["time"] = {"step": 0.02, "end": 0.04, "initial": "rest"}
+    history = run(inputs / "pipe.toml", settings, tmp_path / "pumped").history
+    assert list(history["inlet.flow"]) == pytest.approx([1.5, 1.5])
+
+
 def test_derived_coronaries_take_their_flow_mostly_in_diastole(inputs, tmp_path):
     settings = {"boundaries.outlet*": CORONARY, "time": {"step": 0.02, "cycles": 1, "period": 0.8}}
     settings |= {"boundaries.inlet": {"type": "pressure", "pressure": "93.333 mmHg"}}
