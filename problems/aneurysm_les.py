@@ -8,9 +8,11 @@ the exponent γ. Units are cgs.
 
 P_ref, R and γ are varied as in the paper's tables 2 to 4. The script checks that P_ref shifts only
 the pressure, that R changes mainly the pressure, and that γ changes mainly the flows. It also
-checks that a finer mesh resolves more of the dissipation and leaves less to the model.
+checks that a finer mesh has about the same dissipation, and leaves less of it to the model. With
+--published, the meshes have the paper's 0.79 and 1.84 million cells and run for two whole cycles,
+and the wall shear and the pressure drop must be within 30% of the paper's.
 
-    python problems/aneurysm_les.py [--only outlets|meshes] [--preset paper]
+    python problems/aneurysm_les.py [--only outlets|meshes] [--published] [--preset paper]
 """
 
 import argparse
@@ -20,16 +22,19 @@ from typing import Any
 import numpy as np
 
 import fsi_forms as fsi
-from meshing import distribute, geometries
-from postprocess import History, Results
+from meshing.geometries.aorta import PUBLISHED_SCALE
+from postprocess import Results
 from problems.harness.drawing import Plane, colour_bar
-from problems.harness.experiment import MMHG, add_preset, choose_solver, record
+from problems.harness.experiment import MMHG, add_options, choose_size, choose_solver, record
 from problems.harness.script import Script, run
 from problems.harness.setups.aorta import (
+    MESH_A,
+    MESH_B,
     PERIOD,
     PUBLISHED,
     STEP,
     SYSTOLE,
+    aorta_domain,
     aorta_model,
 )
 
@@ -37,7 +42,10 @@ from problems.harness.setups.aorta import (
 FINER = 1.5
 #: The probes lie in the ascending, thoracic and abdominal aorta, and the right external iliac
 #: artery.
-PROBES = {"P1": (-3, 0, -1), "P2": (3, 0, -7), "P3": (3.3, 0, -24), "P4": (0.9, -1.65, -33.65)}
+_PLACES = {"P1": (-3, 0, -1), "P2": (3, 0, -7), "P3": (3.3, 0, -24), "P4": (0.9, -1.65, -33.65)}
+PROBES = {name: PUBLISHED_SCALE * np.array(place) for name, place in _PLACES.items()}
+#: The paper's mean wall shear in dyn/cm² and its drop from P1 to P4 in mmHg, at peak systole.
+MEAN_SHEAR, DROP = 13.7, 11.9
 ARTERIES = "right_coronary", "right_carotid", "hepatic", "right_internal_iliac"
 PRESSURES, FLOWS = [f"{p}.pressure" for p in PROBES], [f"{a}.flow" for a in ARTERIES]
 SHEARS = ["wall_shear_peak", "wall_shear_mean"]
@@ -52,7 +60,7 @@ BASE = "P_ref = 0, R = 500, γ = 3"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_preset(parser)
+    add_options(parser)
     parser.add_argument(
         "--only", choices=("outlets", "meshes"), help="run one comparison only (default: both)"
     )
@@ -60,35 +68,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cycles",
         type=int,
         choices=(1, 2, 3),
-        default=1,
-        help="heartbeats to run, the last to the end of systole; the paper runs 2 (default: 1)",
+        help="heartbeats to run, the last to the end of systole (default: 1, or the paper's 2)",
     )
 
 
 def main(script: Script) -> None:
-    size, step, peak = (0.8, 0.02, 0.04) if script.quick else (0.6 / script.refine, STEP, SYSTOLE)
-    start, solver = (script.options.cycles - 1) * PERIOD, choose_solver(script, PUBLISHED)
+    options, solver = script.options, choose_solver(script, PUBLISHED)
+    coarse, fine = choose_size(script, (None, None), (0.3, 0.3 * FINER), (MESH_A, MESH_B))
+    step, peak = (0.02, 0.04) if script.quick else (STEP, SYSTOLE)
+    start = ((options.cycles or 1 + options.published) - 1) * PERIOD
+    end = start + (PERIOD if options.published and not options.cycles else 2.5 * peak)
+
+    def mesh(refinement: float | None) -> fsi.Domain:
+        if refinement is None:
+            return aorta_domain(None)
+        refinement *= script.refine
+        return aorta_domain(refinement, script.folder / f"aorta-{refinement:.3g}.msh")
 
     def simulate(name: str, domain: fsi.Domain) -> Results:
         with fsi.Simulation(aorta_model(domain), step, "bdf2", solver) as simulation:
-            options = {"probes": PROBES, "fields_every": round(peak / 2 / step)}
-            return record(script, name, simulation, start + 2.5 * peak, **options)
+            frames: dict[str, Any] = {"probes": PROBES, "fields_every": round(peak / 2 / step)}
+            return record(script, name, simulation, end, **frames)
 
-    def vary(**changes: Any) -> Any:
-        with fsi.Simulation(aorta_model(coarse, **changes), step, "bdf2", solver) as simulation:
-            history = History(simulation, PROBES, dissipation=False)
-            simulation.run(start + peak, history)
-        return history.table().iloc[-1]
+    def vary(name: str, **changes: Any) -> Any:
+        """Return the values at peak systole. Resistances have no memory, so one cycle is enough."""
+        with fsi.Simulation(aorta_model(domain, **changes), step, "bdf2", solver) as simulation:
+            frames: dict[str, Any] = {"probes": PROBES, "fields_every": 0, "dissipation": False}
+            return record(script, name, simulation, peak, **frames).history.iloc[-1]
 
-    coarse = distribute(lambda: geometries.aorta(size))
-    runs = {"coarse": simulate("coarse", coarse)}
-    if script.options.only != "meshes":
-        systole = {BASE: runs["coarse"].history.iloc[round((start + peak) / step) - 1]}
-        systole |= {name: vary(**changes) for name, changes in VARIANTS.items()}
+    domain = mesh(coarse)
+    runs = {"coarse": simulate("coarse", domain)}
+    if options.only != "meshes":
+        systole = {BASE: runs["coarse"].history.iloc[round(peak / step) - 1]}
+        for number, (name, changes) in enumerate(VARIANTS.items(), 1):
+            systole[name] = vary(f"outlets_{number}", **changes)
         tabulate_outlets(script, systole)
         check_outlets(script, systole)
-    if script.options.only != "outlets" and not script.quick:
-        runs["fine"] = simulate("fine", distribute(lambda: geometries.aorta(size / FINER)))
+    if options.only != "outlets" and fine:
+        runs["fine"] = simulate("fine", mesh(fine))
+    compare_systole(script, runs, round((start + peak) / step) - 1)
     compare_dissipation(script, runs, start)
     script.figure("histories", lambda figure: draw_histories(figure, runs), (11, 3.2))
     times = [start + peak, start + 1.5 * peak]
@@ -128,6 +146,21 @@ def check_outlets(script: Script, systole: dict[str, Any]) -> None:
         script.check(f"{name}: relative change of the pressures", moved, high=0.05)
 
 
+def compare_systole(script: Script, runs: dict[str, Results], row: int) -> None:
+    """Tabulate each mesh's values in this ``row`` of its history, and check the last mesh's."""
+    rows: list[list[Any]] = []
+    for name, results in runs.items():
+        now = results.history.iloc[row]
+        drop = (now[PRESSURES[0]] - now[PRESSURES[-1]]) / MMHG
+        rows.append([name, *now[PRESSURES] / MMHG, *now[FLOWS], *now[SHEARS], drop])
+    header = ["mesh", *(f"{p}, mmHg" for p in PROBES), *(f"A{k}, mL/s" for k in "1234")]
+    script.table("systole", [*header, "peak shear, dyn/cm²", "mean shear", "drop, mmHg"], rows)
+    if script.options.published:
+        shear, drop = rows[-1][-2:]
+        script.check("mean wall shear, dyn/cm²", shear, 0.7 * MEAN_SHEAR, 1.3 * MEAN_SHEAR)
+        script.check("drop from P1 to P4, mmHg", drop, 0.7 * DROP, 1.3 * DROP)
+
+
 def compare_dissipation(script: Script, runs: dict[str, Results], start: float) -> None:
     """Check that a finer mesh resolves more of the dissipation after the time ``start``."""
     rows: list[list[Any]] = []
@@ -140,8 +173,11 @@ def compare_dissipation(script: Script, runs: dict[str, Results], start: float) 
     script.table("dissipation", header, rows)
     script.check("subgrid share on the coarse mesh", rows[0][-1], 0.01, 0.99)
     if len(rows) > 1:
-        viscous, _, _, share = np.divide(rows[1][2:], rows[0][2:])
-        script.check("viscous dissipation, fine / coarse", viscous, low=1)
+        viscous, _, total, share = np.divide(rows[1][2:], rows[0][2:])
+        script.check("total dissipation, fine / coarse", total, 0.9, 1.1)
+        # Coarser meshes overestimate the friction at the wall by more than they miss of the eddies.
+        if script.options.published:
+            script.check("viscous dissipation, fine / coarse", viscous, low=1)
         script.check("subgrid share, fine / coarse", share, high=1)
 
 
@@ -168,19 +204,19 @@ def draw_aneurysm(figure: Any, runs: dict[str, Results], times: list[float]) -> 
     for row, time in zip(panels, times, strict=True):
         for axes, (name, results) in zip(row, runs.items(), strict=True):
             plane = Plane.of(results, time, coordinates="zx")
-            colours = plane.paint(axes, plane.magnitude("velocity"), (0, 120))
-            axes.set(xlim=(-16, -32), ylim=(0.8, 5.6), title=f"{name} mesh, t = {time:g} s")
+            colours = plane.paint(axes, plane.magnitude("velocity"), (0, 60))
+            axes.set(xlim=(-24, -46), ylim=(1.2, 8.2), title=f"{name} mesh, t = {time:g} s")
     colour_bar(figure, colours, panels, "speed, cm/s")
 
 
 def draw_shear(figure: Any, runs: dict[str, Results], time: float) -> None:
-    """Draw the paper's figure 8. On a coarse mesh this shear is mostly numerical friction."""
+    """Draw the paper's figure 8, the wall shear stress at one ``time``."""
     panels = figure.subplots(len(runs), squeeze=False)[:, 0]
     for axes, (name, results) in zip(panels, runs.items(), strict=True):
         surface = results.frame(time=time).extract_surface(algorithm="dataset_surface")
         far_first = surface.regular_faces[np.argsort(-surface.cell_centers().points[:, 1])]
         shear, (x, _, z) = np.linalg.norm(surface["wall_shear"], axis=1), surface.points.T
-        colours = axes.tripcolor(-z, x, far_first, shear, shading="gouraud", vmin=0, vmax=500)
+        colours = axes.tripcolor(-z, x, far_first, shear, shading="gouraud", vmin=0, vmax=60)
         axes.set(aspect="equal", title=f"{name} mesh, t = {time:g} s")
         axes.set_axis_off()
     colour_bar(figure, colours, panels, "wall shear stress, dyn/cm²")

@@ -8,12 +8,14 @@ T/3, as the paper describes. The method is P1-P1 tetrahedra with Franca and Frey
 and backward Euler.
 
 The script checks the 20:80 split of the flow, that the steady stream divides on the floor under the
-hood, and that the flow in the hood is reversed at T/3 but not at peak systole.
+hood, and that the flow in the hood is reversed at T/3 but not at peak systole. With
+--published it also compares the steady flow on five meshes, of 38,000 to 788,000 cells.
 
-    python problems/bypass_graft.py [--preset paper]
+    python problems/bypass_graft.py [--published] [--preset paper]
 """
 
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,13 +23,21 @@ import numpy as np
 import fsi_forms as fsi
 from meshing import distribute, geometries
 from meshing.geometries.graft import GRAFT_RADIUS, HOOD_LENGTH, HOST_RADIUS
-from postprocess import Recorder, Results, open_results
+from postprocess import Results
 from problems.harness.drawing import Plane, colour_bar
-from problems.harness.experiment import add_preset, choose_solver, record
+from problems.harness.experiment import (
+    add_options,
+    choose_size,
+    choose_solver,
+    record,
+    record_steady,
+)
 from problems.harness.script import Script, run
 from problems.harness.setups.graft import (
     PERIOD,
     PUBLISHED,
+    PUBLISHED_SIZE,
+    PUBLISHED_STEPS,
     SCHEME,
     graft_model,
 )
@@ -35,22 +45,27 @@ from problems.harness.setups.graft import (
 PHASES = {"T/8": 1 / 8, "T/4": 1 / 4, "T/3": 1 / 3, "2T/3": 2 / 3}
 #: A line across the hood near its heel, from the host's floor to the graft's roof.
 SECTION = (0.3, 0, -HOST_RADIUS), (0.3, 0, HOST_RADIUS + 2 * GRAFT_RADIUS)
+#: The cells of the paper's five meshes for the steady flow, over those of its chosen one.
+MESHES = 0.367, 0.6, 1, 2.8, 7.6
 FLOOR = (-1, 0, -0.8 * HOST_RADIUS), (HOOD_LENGTH, 0, -0.8 * HOST_RADIUS)
 
 
 def main(script: Script) -> None:
-    size, steps, cycles = (0.1, 24, 1) if script.quick else (0.055 / script.refine, 96, 2)
+    published = PUBLISHED_SIZE, PUBLISHED_STEPS, 2
+    size, steps, cycles = choose_size(script, (0.1, 24, 1), (0.055, 96, 2), published)
+    size /= script.refine
     domain, solver = distribute(lambda: geometries.graft(size)), choose_solver(script, PUBLISHED)
     with fsi.Simulation(graft_model(domain, steady=True), None, solver=solver) as steady:
-        with Recorder(steady, script.folder / "steady", units="cgs", overwrite=True) as recorder:
-            recorder(steady, steady.solve_steady())
+        settled = record_steady(script, "steady", steady)
         start = steady.velocity, steady.pressure
     with fsi.Simulation(graft_model(domain), PERIOD / steps, SCHEME, solver) as simulation:
         simulation.set_initial(*start)
-        options = {"period": PERIOD, "fields_every": steps // 24}
+        options: dict[str, Any] = {"period": PERIOD, "fields_every": steps // 24}
         pulsatile = record(script, "pulsatile", simulation, cycles * PERIOD, **options)
 
-    settled, cycle = open_results(script.folder / "steady"), pulsatile.history.tail(steps)
+    if script.options.published:
+        compare_meshes(script, size, solver)
+    cycle = pulsatile.history.tail(steps)
     times = {name: (cycles - 1 + phase) * PERIOD for name, phase in PHASES.items()}
     for name, history in (("steady", settled.history), ("pulsatile", cycle)):
         share = history["distal.flow"].mean() / history["inlet.flow"].mean()
@@ -65,6 +80,23 @@ def main(script: Script) -> None:
     views = {"steady": (settled, 0.0)} | {name: (pulsatile, t) for name, t in times.items()}
     script.figure("fields", lambda figure: draw_fields(figure, views), (9, 7.5))
     script.figure("profiles", lambda figure: draw_profiles(figure, views, cycle), (11, 5))
+
+
+def compare_meshes(script: Script, size: float, solver: fsi.Solver) -> None:
+    """Check that the steady profile across the hood converges, on meshes round this ``size``."""
+    runs = []
+    for number, share in enumerate(MESHES, 1):
+        domain = distribute(partial(geometries.graft, size / share ** (1 / 3)))
+        with fsi.Simulation(graft_model(domain, steady=True), None, solver=solver) as steady:
+            runs.append(record_steady(script, f"mesh_{number}", steady))
+    profiles = np.array([results.profile(*SECTION)["velocity_x"] for results in runs])
+    errors = np.nanmax(abs(profiles - profiles[-1]), axis=1) / np.nanmax(profiles[-1])
+    rows = [
+        [r.summary["cells"], r.history["inlet.pressure"].iloc[-1], error]
+        for r, error in zip(runs, errors, strict=True)
+    ]
+    script.table("meshes", ["cells", "inlet pressure, dyn/cm²", "profile less the finest"], rows)
+    script.check("error of the profile, chosen mesh / coarsest", errors[2] / errors[0], high=1)
 
 
 def reversed_share(results: Results, time: float) -> float:
@@ -109,4 +141,4 @@ def draw_profiles(figure: Any, views: dict[str, tuple[Results, float]], cycle: A
 
 
 if __name__ == "__main__":
-    sys.exit(run(main, add_arguments=add_preset))
+    sys.exit(run(main, add_arguments=add_options))

@@ -8,9 +8,10 @@ these are ours. The wall is clamped only at its ends, because a wall that is hel
 hardly moves under the pressure of blood. Units are cgs.
 
 The script checks that the wall moves by at least a quarter of the lumen's width, that no time step
-has to be subdivided, and that the net inflow explains the change of the lumen's volume.
+has to be subdivided, and that the net inflow explains the change of the lumen's volume. It
+also runs two coarser meshes, and checks that the wall's motion and the split of the flow converge.
 
-    python problems/compliant_branch.py [--preset paper]
+    python problems/compliant_branch.py [--published] [--preset paper]
 """
 
 import sys
@@ -21,10 +22,11 @@ import numpy as np
 import fsi_forms as fsi
 from postprocess import Results
 from problems.harness.drawing import Plane, colour_bar
-from problems.harness.experiment import add_preset, choose_solver, record
+from problems.harness.experiment import add_options, choose_size, choose_solver, record
 from problems.harness.script import Script, run
 from problems.harness.setups.branch import (
     PUBLISHED,
+    PUBLISHED_SIZE,
     SCHEME,
     STEP,
     WIDTH,
@@ -34,10 +36,15 @@ from problems.harness.setups.branch import (
 
 
 def main(script: Script) -> None:
-    size, end = (0.25, 0.1) if script.quick else (0.125 / script.refine, 6.0)
-    model = branch_model(branch_domain(size))
-    with fsi.Simulation(model, STEP, SCHEME, choose_solver(script, PUBLISHED)) as simulation:
-        results = record(script, "branch", simulation, end, fields_every=5 if script.quick else 25)
+    size = choose_size(script, 0.25, 0.0625, PUBLISHED_SIZE) / script.refine
+    end, solver, runs = 0.1 if script.quick else 6.0, choose_solver(script, PUBLISHED), []
+    for coarser in (1,) if script.quick else (4, 2, 1):
+        model, name = branch_model(branch_domain(coarser * size)), f"coarser_{coarser}"
+        with fsi.Simulation(model, STEP, SCHEME, solver) as simulation:
+            name, every = ("branch", 5 if script.quick else 25) if coarser == 1 else (name, 0)
+            runs.append(results := record(script, name, simulation, end, fields_every=every))
+    if not script.quick:
+        compare_meshes(script, runs)
 
     history = results.history
     motion = [abs(results.frame(time=t)["displacement"]).max() for t in results.times]
@@ -50,6 +57,23 @@ def main(script: Script) -> None:
     script.check("swelling not explained by the flows, relative", imbalance, high=0.01)
     times = [results.times[1], results.times[np.argmax(motion)], end]
     script.figure("walls", lambda figure: draw_walls(figure, results, times), (11, 2.8))
+
+
+def compare_meshes(script: Script, runs: list[Results]) -> None:
+    """Check that the histories of some ``runs``, from coarse to fine, approach each other."""
+    curves = [
+        np.array([r.history["volume"] - r.history["volume"][0], r.history["outlet_1.flow"]])
+        for r in runs
+    ]
+    changes = abs(np.diff(curves, axis=0)).max(axis=2) / abs(curves[-1]).max(axis=1)
+    rows = [
+        [r.summary["cells"], r.summary["unknowns"], curve[0].max(), curve[1, -1], *change]
+        for r, curve, change in zip(runs, curves, [["", ""], *changes], strict=True)
+    ]
+    header = ["cells", "unknowns", "largest swelling, cm²", "last flow in outlet 1, cm²/s"]
+    script.table("meshes", [*header, "change of the swelling", "of the flow"], rows)
+    for name, (before, after) in zip(("swelling", "flow"), changes[-2:].T, strict=True):
+        script.check(f"the {name}'s last change over the one before", after / before, high=1)
 
 
 def draw_walls(figure: Any, results: Results, times: list[float]) -> None:
@@ -69,4 +93,4 @@ def draw_walls(figure: Any, results: Results, times: list[float]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run(main, add_arguments=add_preset))
+    sys.exit(run(main, add_arguments=add_options))

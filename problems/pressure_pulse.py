@@ -2,14 +2,15 @@
 
 The experiment is that of Wu and Cai (2013). The tube is 5 cm long, with a radius of 0.5 cm and a
 wall of 0.1 cm. A pressure of 10 mmHg acts on the inlet for 3 ms. A quarter of the tube is solved
-with stabilised P1-P1 tetrahedra and BDF2, with Δt = 0.1 ms. The script pulse_benchmark.py solves
-the same problem more accurately, with quadratic elements.
+with stabilised P1-P1 tetrahedra and BDF2, with Δt = 0.1 ms. With --published it is the whole
+tube, in 2.41 million cells. The script pulse_benchmark.py solves the same problem with the default
+wall and with quadratic elements.
 
 The script checks the speed of the wave against the formula for a thick-walled tube, the peak
 displacement against Tuković et al. (2018), that the displacement follows the pressure, and the
 position of the crest at 10 ms.
 
-    python problems/pressure_pulse.py [--preset paper]
+    python problems/pressure_pulse.py [--published] [--preset paper]
 """
 
 import sys
@@ -20,7 +21,7 @@ import numpy as np
 import fsi_forms as fsi
 from postprocess import Results
 from problems.harness.drawing import Plane, colour_bar
-from problems.harness.experiment import MMHG, add_preset, choose_solver, record
+from problems.harness.experiment import MMHG, add_options, choose_size, choose_solver, record
 from problems.harness.script import Script, run
 from problems.harness.setups.elastic_tube import (
     LENGTH,
@@ -40,8 +41,9 @@ WAVE_SPEED = 481.0
 
 
 def main(script: Script) -> None:
-    size, step = (0.25, 5e-4) if script.quick else (0.05 / script.refine, STEP)
-    model = pulse_model(pulse_domain(size), fsi.Discretisation().decided(published=True))
+    size, step = choose_size(script, (0.25, 5e-4), (0.05, STEP), (0.025, STEP))
+    domain = pulse_domain(size / script.refine, quarter=not script.options.published)
+    model = pulse_model(domain, fsi.Discretisation().decided(published=True))
     probes = {f"wall_{z}": (RADIUS, 0, z) for z in STATIONS}
     with fsi.Simulation(model, step, "bdf2", choose_solver(script, PUBLISHED)) as simulation:
         every = round(TIMES[0] / step)
@@ -84,4 +86,4 @@ def draw_pulse(figure: Any, results: Results) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run(main, add_arguments=add_preset))
+    sys.exit(run(main, add_arguments=add_options))

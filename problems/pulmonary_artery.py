@@ -10,7 +10,7 @@ The script checks the paper's findings. With the resistance, the pressure is phy
 follows it, and the outflow is damped. With the free outlet, the pressure oscillates and turns
 negative, and the outflow overshoots and reverses.
 
-    python problems/pulmonary_artery.py [--preset paper]
+    python problems/pulmonary_artery.py [--published] [--preset paper]
 """
 
 import sys
@@ -23,13 +23,14 @@ from scipy.signal import find_peaks
 import fsi_forms as fsi
 from postprocess import Results
 from problems.harness.drawing import Plane, colour_bar
-from problems.harness.experiment import MMHG, add_preset, choose_solver, record
+from problems.harness.experiment import MMHG, add_options, choose_size, choose_solver, record
 from problems.harness.script import Script, run
 from problems.harness.setups.pulmonary import (
     LENGTH,
     OUTLETS,
     PERIOD,
     PUBLISHED,
+    PUBLISHED_SIZE,
     RADIUS,
     SCHEME,
     STEP,
@@ -41,14 +42,19 @@ PEAK_SYSTOLE, MID_DIASTOLE = 0.125, 5 * PERIOD / 6
 
 
 def main(script: Script) -> None:
-    size, step, cycles = (1.0, 0.025, 1) if script.quick else (0.4 / script.refine, STEP, 3)
+    size = choose_size(script, 1.0, 0.125, PUBLISHED_SIZE) / script.refine
+    step, cycles = (0.025, 1) if script.quick else (STEP, 3)
     domain, solver, runs = artery_domain(size), choose_solver(script, PUBLISHED), {}
     probes = {"middle": (LENGTH / 2, RADIUS)}
-    options = {"period": PERIOD, "probes": probes, "fields_every": round(0.025 / step)}
+    options: dict[str, Any] = {
+        "period": PERIOD,
+        "probes": probes,
+        "fields_every": round(0.025 / step),
+    }
     for outlet in OUTLETS:
         with fsi.Simulation(artery_model(domain, outlet), step, SCHEME, solver) as simulation:
-            simulation.solve_steady()
-            runs[outlet] = record(script, outlet, simulation, cycles * PERIOD, **options)
+            end, start = cycles * PERIOD, simulation.solve_steady
+            runs[outlet] = record(script, outlet, simulation, end, start, **options)
 
     resistive, free = (results.history.tail(round(PERIOD / step)) for results in runs.values())
     check_resistive(script, resistive)
@@ -120,4 +126,4 @@ def draw_fields(figure: Any, results: Results, times: list[float]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run(main, add_arguments=add_preset))
+    sys.exit(run(main, add_arguments=add_options))

@@ -6,9 +6,11 @@ Poiseuille flow, with P1-P1 tetrahedra, Franca and Frey's stabilisation and back
 inflow has Womersley's profile, because a uniform one would not develop within this length.
 
 The script checks the velocity profiles, and the phase lag of the velocity behind the pressure
-gradient, against Womersley's exact solution. It also checks that mass is conserved.
+gradient, against Womersley's exact solution. It also checks that mass is conserved. With
+--published the whole tube has the paper's 104,000 cells, and the steady flow is compared with
+Poiseuille's on four meshes of 55,000 to 202,000 cells.
 
-    python problems/womersley_tube.py [--preset paper]
+    python problems/womersley_tube.py [--published] [--preset paper]
 """
 
 import sys
@@ -20,7 +22,13 @@ from scipy.special import jv
 
 import fsi_forms as fsi
 from meshing import distribute, geometries
-from problems.harness.experiment import add_preset, choose_solver, record
+from problems.harness.experiment import (
+    add_options,
+    choose_size,
+    choose_solver,
+    record,
+    record_steady,
+)
 from problems.harness.script import Script, run
 from problems.harness.setups.graft import ELEMENTS, PUBLISHED, SCHEME
 
@@ -68,24 +76,35 @@ def poiseuille(r: Any) -> Any:
     return 2 * MEAN_VELOCITY * (1 - (r / RADIUS) ** 2)
 
 
-def tube_model(domain: fsi.Domain, period: float) -> fsi.Model:
-    phase = np.linspace(0, 1, 129)
-    flow = QUARTER_AREA * MEAN_VELOCITY * (1 + np.sin(2 * np.pi * phase))
+def tube_domain(rings: float, quarter: bool) -> fsi.Domain:
+    """Return the tube or a ``quarter`` of it, with so many ``rings`` of cells."""
+    size = RADIUS / rings
+    # Franca and Frey's τ grows with a cell's longest edge, and lets flow leak along the wall.
+    shape: dict[str, Any] = {"axial_size": (2 if quarter else 2.6) * size, "grading": 0.6}
+    return distribute(lambda: geometries.tube(RADIUS, LENGTH, size, quarter=quarter, **shape))
+
+
+def tube_model(domain: fsi.Domain, period: float | None) -> fsi.Model:
+    """Return the flow with this ``period``, or the steady one."""
+    planes = [face for face in domain.faces if "symmetry" in face]
+    flow: Any = (1 if planes else 4) * QUARTER_AREA * MEAN_VELOCITY
+    if period:
+        phase = np.linspace(0, 1, 129)
+        flow = fsi.Waveform(period * phase, flow * (1 + np.sin(2 * np.pi * phase)), period)
     boundaries = {
-        "inlet": fsi.Inflow(fsi.Waveform(period * phase, flow, period), "womersley"),
+        "inlet": fsi.Inflow(flow, "womersley"),
         "outlet": fsi.Pressure(0),
         "wall": fsi.NoSlip(),
-        "symmetry_x": fsi.Slip(),
-        "symmetry_y": fsi.Slip(),
+        **dict.fromkeys(planes, fsi.Slip()),
     }
     return fsi.Model(domain, fsi.Fluid(DENSITY, VISCOSITY), boundaries, discretisation=ELEMENTS)
 
 
 def main(script: Script) -> None:
-    size = RADIUS / (3 if script.quick else 9 * script.refine)
-    # Franca and Frey's τ grows with a cell's longest edge, and lets flow leak along the wall.
-    shape: dict[str, Any] = {"axial_size": 2 * size, "quarter": True, "grading": 0.6}
-    domain = distribute(lambda: geometries.tube(RADIUS, LENGTH, size, **shape))
+    rings, quarter = choose_size(script, (3, True), (9, True), (10, False))
+    domain = tube_domain(rings * script.refine, quarter)
+    if not quarter:
+        compare_meshes(script)
     stations = {
         "before": (LENGTH - PROBE_SPACING) / 2,
         "middle": LENGTH / 2,
@@ -99,16 +118,33 @@ def main(script: Script) -> None:
         model, solver = tube_model(domain, exact.period), choose_solver(script, PUBLISHED)
         with fsi.Simulation(model, exact.period / steps, SCHEME, solver) as simulation:
             simulation.set_initial(lambda x: np.outer([0, 0, 1], poiseuille(np.hypot(x[0], x[1]))))
-            options = {"probes": probes, "fields_every": steps // PHASES}
+            options: dict[str, Any] = {"probes": probes, "fields_every": steps // PHASES}
             name = f"alpha_{exact.alpha}"
             results = record(script, name, simulation, cycles * exact.period, **options)
         cycle = results.history.tail(steps).copy()
+        cycle["whole outflow"] = cycle["outlet.flow"] * (4 if quarter else 1)
         cycle["gradient"] = (cycle["before.pressure"] - cycle["after.pressure"]) / PROBE_SPACING
         line = (0, 0, LENGTH / 2), (RADIUS, 0, LENGTH / 2)
         profiles = {t: results.profile(*line, time=t) for t in results.times[-PHASES:]}
         compare(script, exact, cycle, profiles)
         runs[exact] = cycle, profiles
     script.figure("womersley", lambda figure: draw(figure, runs), (10, 5))
+
+
+def compare_meshes(script: Script) -> None:
+    """Check that the steady flow approaches Poiseuille's on the paper's four meshes."""
+    rows, solver = [], choose_solver(script, PUBLISHED)
+    for rings in (8, 10, 11, 12.5):
+        model = tube_model(tube_domain(rings * script.refine, quarter=False), None)
+        with fsi.Simulation(model, None, solver=solver) as steady:
+            results = record_steady(script, f"steady_{rings:g}", steady)
+        across = results.profile((0, 0, LENGTH / 2), (RADIUS, 0, LENGTH / 2))
+        error = abs(across["velocity_z"] - poiseuille(across["x"])).max() / poiseuille(0)
+        along = results.profile((0, 0, LENGTH / 3), (0, 0, 2 * LENGTH / 3))
+        slope = np.polyfit(along["z"], along["pressure"], 1)[0]
+        rows.append([model.cells, error, -slope * RADIUS**2 / (8 * VISCOSITY * MEAN_VELOCITY) - 1])
+    script.table("meshes", ["cells", "error of the profile", "of the pressure gradient"], rows)
+    script.check("error of the steady profile, finest / coarsest", rows[-1][1] / rows[0][1], high=1)
 
 
 def compare(script: Script, exact: Womersley, cycle: Any, profiles: dict[float, Any]) -> None:
@@ -134,7 +170,7 @@ def draw(figure: Any, runs: dict[Womersley, tuple[Any, dict[float, Any]]]) -> No
         cycle, profiles = runs[exact]
         time = cycle["time"] / exact.period
         flow.plot(time, 4 * QUARTER_AREA * MEAN_VELOCITY * (1 + np.sin(2 * np.pi * time)), "k")
-        flow.plot(time[::3], 4 * cycle["outlet.flow"][::3], "C0.")
+        flow.plot(time[::3], cycle["whole outflow"][::3], "C0.")
         flow.set(xlabel="t / T", ylabel=f"α = {exact.alpha}\noutflow, mL/s")
         phase.plot(time, cycle["middle.velocity_z"], "k")
         phase.set(xlabel="t / T", ylabel="axis velocity, cm/s")
@@ -149,4 +185,4 @@ def draw(figure: Any, runs: dict[Womersley, tuple[Any, dict[float, Any]]]) -> No
 
 
 if __name__ == "__main__":
-    sys.exit(run(main, add_arguments=add_preset))
+    sys.exit(run(main, add_arguments=add_options))

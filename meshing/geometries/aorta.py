@@ -16,6 +16,9 @@ from meshing.gmsh_model import gmsh_session
 from meshing.limits import check_count, check_positive
 from meshing.tagged import TaggedMesh
 
+#: The factor by which the aorta is longer and wider at the sizes of Liao et al.
+PUBLISHED_SCALE = 1.46
+_DESCRIBED = "right_coronary", "right_carotid", "hepatic"
 # Each row holds x, z and the radius. The rows run from the valve over the arch and through the
 # aneurysm.
 _TRUNK = np.array(
@@ -79,15 +82,19 @@ _BRANCHES = {
 }
 
 
-def aorta(size: float = 0.4) -> TaggedMesh:
+def aorta(size: float = 0.4, *, published: bool = False) -> TaggedMesh:
     """Mesh the lumen of an idealised aorta with an abdominal aneurysm and 26 outlets.
 
-    Coordinates are in centimetres. The inlet is 2.6 cm wide. The aneurysm is 4 cm wide and centred
-    on (3.3, 0, -24).
+    Coordinates are in centimetres. By default the inlet is 2.6 cm wide, and the aneurysm is 4
+    cm wide and centred on (3.3, 0, -24).
 
     Args:
         size: the edge length in the trunk, in centimetres. A value above 0.8 counts as 0.8. Edges
             in the branches are a third as long, or less.
+        published: whether to take the sizes that follow from the figures of Liao et al. Their
+            Reynolds number needs an inlet of 3.8 cm, so all lengths but the outlets' diameters are
+            multiplied by ``PUBLISHED_SCALE``. Their flow shares need the cubes of those diameters
+            to add up to 4.22 cm³, so the outlets that they do not describe are 3.7% wider.
 
     Returns:
         A mesh of tetrahedra with the faces ``inlet`` and ``wall``, and an outlet named after each
@@ -97,23 +104,26 @@ def aorta(size: float = 0.4) -> TaggedMesh:
         InputError: if ``size`` is not positive, or would give too many cells.
     """
     check_positive(size=size)
-    check_count(6000 / size**3)
-    size, circles = min(size, 0.8), _trunk_circles()
+    scale, widening = (PUBLISHED_SCALE, 1.037) if published else (1.0, 1.0)
+    check_count(6000 * (scale / size) ** 3)
+    size, circles = min(size, 0.8), _trunk_circles(scale)
     caps = {"inlet": circles[0][0], "right_internal_iliac": circles[-1][0]}
     with gmsh_session() as gmsh:
         solids = [loft(gmsh, circles)]
         for name, (start, end, diameter, root) in _BRANCHES.items():
-            caps[name] = np.array(end)
-            radii = (root or diameter) / 2, diameter / 2
-            solids.append(limb(gmsh, np.array(start), caps[name], radii))
-        gmsh.model.mesh.setSizeCallback(_sizing(size))
+            caps[name] = scale * np.array(end)
+            width = diameter * (1 if name in _DESCRIBED else widening)
+            radii = (scale * root if root else width) / 2, width / 2
+            solids.append(limb(gmsh, scale * np.array(start), caps[name], radii))
+        gmsh.model.mesh.setSizeCallback(_sizing(size, scale))
         return fill_union(gmsh, solids, caps, MeshSizeExtendFromBoundary=0)
 
 
-def _sizing(size: float) -> Callable[..., float]:
+def _sizing(size: float, scale: float) -> Callable[..., float]:
     """Return gmsh's size function, which is smallest in the outer part of each branch."""
     trunk_end = _Branch((4.6, 0, -25.9), (_TRUNK[-1, 0], 0, _TRUNK[-1, 1]), 2 * _TRUNK[-1, 2])
     starts, ends, diameters, _ = map(np.array, zip(*_BRANCHES.values(), trunk_end, strict=True))
+    starts, ends = scale * starts, scale * ends
     # The wide branches carry most of the flow, and too few cells across would choke them.
     axes, shortest = ends - starts, np.minimum(0.4 * size * diameters**0.6, 0.45 * diameters)
     reciprocal = axes / (axes**2).sum(axis=1, keepdims=True)
@@ -127,9 +137,12 @@ def _sizing(size: float) -> Callable[..., float]:
     return edge
 
 
-def _trunk_circles() -> list[tuple[np.ndarray, np.ndarray, float]]:
-    distance = np.cumsum([0, *np.linalg.norm(np.diff(_TRUNK[:, :2], axis=0), axis=1)])
-    trunk, s = PchipInterpolator(distance, _TRUNK), np.linspace(0, distance[-1], 40)
+def _trunk_circles(scale: float) -> list[tuple[np.ndarray, np.ndarray, float]]:
+    rows = scale * _TRUNK
+    rows[-1, 2] = _TRUNK[-1, 2]
+    rows[-2, 2] = _TRUNK[-2, 2] * (1 + scale) / 2
+    distance = np.cumsum([0, *np.linalg.norm(np.diff(rows[:, :2], axis=0), axis=1)])
+    trunk, s = PchipInterpolator(distance, rows), np.linspace(0, distance[-1], 40)
     return [
         (np.array([x, 0, z]), np.array([dx, 0, dz]), float(radius))
         for (x, z, radius), (dx, dz, _) in zip(trunk(s), trunk(s, 1), strict=True)

@@ -37,6 +37,7 @@ BENCHMARKS = (
     "boileau",
     "turek_hron_fsi3",
     "fda_surface",
+    "turbulent_pipe",
 )
 #: These scripts run only when they are named, and have no section of the page.
 ON_REQUEST = (

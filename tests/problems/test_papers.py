@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import simpson
 
 from postprocess import open_results
-from problems.harness.experiment import add_preset
+from problems.harness.experiment import add_options
 from problems.harness.script import run
 from problems.womersley_tube import DENSITY, MEAN_VELOCITY, RADIUS, VISCOSITY, Womersley
 
@@ -27,7 +27,7 @@ EXPERIMENTS = {
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_quick_experiment(name, tmp_path):
     module, (figures, sound) = import_module(f"problems.{name}"), EXPERIMENTS[name]
-    options = getattr(module, "add_arguments", add_preset)
+    options = getattr(module, "add_arguments", add_options)
     assert run(module.main, ["--quick", "-o", str(tmp_path)], options) == 0
     assert {path.stem for path in tmp_path.glob("*.png")} == set(figures)
     checks = json.loads((tmp_path / "checks.json").read_text())["checks"]

@@ -1,13 +1,47 @@
 """The aorta of Liao, Qin, Chen and Cai, with their elements and solver, in cgs units."""
 
+import warnings
+from pathlib import Path
 from typing import Any
 
 import fsi_forms as fsi
+from meshing import TaggedMesh, distribute, geometries, read_mesh
+from meshing.surface.coarsening import coarsened
 
 PERIOD, STEP, SYSTOLE = 1.0, 0.005, 0.2
 BLOOD = fsi.Fluid(1.06, 1.06 * 0.035, turbulence=fsi.Sigma(1.35))
-INFLOW = fsi.Waveform([0, 0.1, SYSTOLE, 0.3, 0.42, 0.55], [30, 150, 280, 180, 25, 35], PERIOD)
+#: The paper's table 3 shows a flow of 277 mL/s at t = 0.2 s. The other values are ours.
+INFLOW = fsi.Waveform([0, 0.1, SYSTOLE, 0.3, 0.42, 0.55], [30, 150, 277, 180, 25, 35], PERIOD)
 PUBLISHED = fsi.Solver("paper", overlap=3, fill=1)
+
+
+#: The refinements that give the 0.79 and 1.84 million cells of the paper's meshes A and B.
+MESH_A, MESH_B = 0.9, 1.26
+
+
+def aorta_domain(refinement: float | None, stored: Path | None = None) -> fsi.Domain:
+    """Return the aorta at the paper's sizes.
+
+    Args:
+        refinement: that of a mesh with boundary layers, or None for a very coarse one without.
+        stored: a file that keeps the mesh for later runs.
+    """
+
+    def generate() -> TaggedMesh:
+        if stored and stored.exists():
+            return read_mesh(stored)
+        mesh: TaggedMesh | None = geometries.aorta(0.3 if refinement else 0.8, published=True)
+        if mesh and refinement:
+            with warnings.catch_warnings(action="ignore", category=fsi.ModelWarning):
+                mesh = coarsened(mesh, [f for f in mesh.faces if f != "wall"], 1.0, refinement)
+        if mesh is None:
+            raise fsi.InputError(f"the aorta cannot be meshed at a refinement of {refinement:g}")
+        if stored:
+            mesh.write(stored)
+            return read_mesh(stored)
+        return mesh
+
+    return distribute(generate)
 
 
 def aorta_model(

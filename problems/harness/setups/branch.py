@@ -11,6 +11,8 @@ REYNOLDS, DENSITY = 132.02, 1.0
 FLOW = 4.62
 WALL = fsi.Solid("solid", 1.2, 1e5, 0.3, mass_damping=0.1, stiffness_damping=0.01)
 STEP, SCHEME, RAMP = 0.01, "trapezoidal", 2.0
+#: Cells of this size, in cm, give the paper's smallest problem, of a million unknowns.
+PUBLISHED_SIZE = 0.0117
 PUBLISHED = fsi.Solver(
     "paper",
     schwarz="classical",

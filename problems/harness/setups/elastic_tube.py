@@ -49,7 +49,8 @@ def pulse_model(
     return Model(domain, Fluid(density=1.0, viscosity=0.03), boundaries, wall, discretisation)
 
 
-def pulse_domain(size: float) -> Domain:
-    """Return a quarter of the tube, with linear cells of this ``size`` in cm."""
+def pulse_domain(size: float, quarter: bool = True) -> Domain:
+    """Return the tube or a ``quarter`` of it, with linear cells of this ``size`` in cm."""
     shape = RADIUS, LENGTH, size, THICKNESS, max(1, round(1.5 * THICKNESS / size))
-    return distribute(lambda: geometries.tube(*shape, axial_size=1.2 * size, quarter=True))
+    axial = (1.2 if quarter else 0.96) * size
+    return distribute(lambda: geometries.tube(*shape, axial_size=axial, quarter=quarter))

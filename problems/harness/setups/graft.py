@@ -7,6 +7,8 @@ from meshing.geometries.graft import HOST_RADIUS
 
 ELEMENTS = fsi.Discretisation(stabilisation="franca-frey").decided(published=True)
 SCHEME = "backward-euler"
+#: The size in cm of the paper's 103,625 cells, and its steps in a cycle.
+PUBLISHED_SIZE, PUBLISHED_STEPS = 0.036, 432
 PUBLISHED = fsi.Solver("paper", schwarz="classical", overlap=1, fill=1)
 BLOOD = fsi.Fluid(density=1.05, viscosity=0.035)
 STEADY_FLOW, PERIOD, PROXIMAL_SHARE = 1.9, 1 / 1.4, 0.2

@@ -12,6 +12,8 @@ OUTLETS = {
     "resistance": fsi.Resistance(15 * MMHG / INFLOW.mean),
     "zero_traction": fsi.Pressure(0),
 }
+#: Cells of this size, in cm, are as many as the paper's 58,369.
+PUBLISHED_SIZE = 0.0207
 PUBLISHED = fsi.Solver("paper", overlap=4, subdomain_solver="lu", side="left")
 
 

@@ -1,0 +1,159 @@
+"""The rows of the five papers' solver tables, at a small size and at the published one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import fsi_forms as fsi
+from meshing import distribute, geometries
+from problems.harness.experiment import MMHG
+from problems.harness.setups import aorta, branch, elastic_tube, graft, pulmonary
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row of a table: a model and a published solver, measured from the time ``start``."""
+
+    label: str
+    model: fsi.Model
+    step: float
+    scheme: str
+    start: float
+    solver: fsi.Solver
+    steady_first: bool = False
+    #: False where the row changes a setting that only the published solver has.
+    with_fast: bool = True
+
+    def with_model(self, label: str, model: fsi.Model) -> "Trial":
+        return replace(self, label=label, model=model)
+
+    def with_step(self, step: float) -> "Trial":
+        return replace(self, label=f"Δt = {1e3 * step:g} ms", step=step)
+
+    def with_solver(self, label: str, **changes: Any) -> "Trial":
+        return replace(self, label=label, solver=replace(self.solver, **changes), with_fast=False)
+
+    def with_subdomains(self, count: int) -> "Trial":
+        """Return the row with ``count`` subdomains.
+
+        With Taylor-Hood elements the fast preset has no subdomains, so it is then left out.
+        """
+        linear = self.model.discretisation.degree == 1
+        return replace(self.with_solver(f"{count} subdomains", subdomains=count), with_fast=linear)
+
+
+def artery_trials(refine: float, published: bool = False) -> Iterator[Trial]:
+    """Yield tables 1 to 8 of Wu and Cai (2012). Re uses the mean velocity and the radius."""
+    paper = pulmonary
+    domain = paper.artery_domain((paper.PUBLISHED_SIZE if published else 1 / 6) / refine)
+    (few, usual, many), overlaps = (
+        ((64, 128, 256), (4, 2, 8)) if published else ((4, 16, 64), (2, 1, 4))
+    )
+
+    def model(**changes: Any) -> fsi.Model:
+        return paper.artery_model(domain, **changes)
+
+    solver, wall = (
+        replace(paper.PUBLISHED, subdomains=usual, overlap=overlaps[0]),
+        paper.artery_wall,
+    )
+    label, start = f"{usual} subdomains, overlap {overlaps[0]}", 0 if published else 0.05
+    yield (base := Trial(label, model(), paper.STEP, paper.SCHEME, start, solver, True))
+    yield from (base.with_subdomains(count) for count in (few, many))
+    for form in ("bordered", "dense"):
+        for restriction in ("cut", "extended")[form == "bordered" :]:
+            choices = {"outlet_coupling": form, "outlet_restriction": restriction}
+            yield base.with_solver(f"{many}, {form}, {restriction}", subdomains=many, **choices)
+    yield from (base.with_solver(f"overlap {layers}", overlap=layers) for layers in overlaps[1:])
+    yield base.with_model("zero traction", model(outlet="zero_traction"))
+    yield from (base.with_step(step) for step in (2.5e-3, 5e-3))
+    yield from (base.with_model(f"E = {E:.1e}", model(wall=wall(E))) for E in (1.4e6, 6e6))
+    yield base.with_model("Poisson ratio 0.4", model(wall=wall(poisson_ratio=0.4)))
+    for velocity, viscosity in ((5, 0.035), (15, 0.01)):
+        flows = paper.INFLOW.values * 2 * paper.RADIUS * velocity / paper.INFLOW.mean
+        inflow = fsi.Waveform(paper.INFLOW.times, flows, paper.PERIOD)
+        changed = model(inflow=inflow, blood=fsi.Fluid(1.0, viscosity))
+        yield base.with_model(f"Re = {velocity * paper.RADIUS / viscosity:.0f}", changed)
+    for density in (0.01, 100):
+        yield base.with_model(f"wall density {density}", model(wall=wall(density=density)))
+
+
+def branch_trials(refine: float, published: bool = False) -> Iterator[Trial]:
+    """Yield tables 1 to 3 of Barker and Cai, from rest as there, or while the walls move."""
+    paper = branch
+    domain = paper.branch_domain((paper.PUBLISHED_SIZE if published else 0.125) / refine)
+    (usual, *others), start = ((256, 64, 128, 512), 0) if published else ((4, 16), 1.2)
+    solver, label = replace(paper.PUBLISHED, subdomains=usual), f"{usual} subdomains, overlap 2"
+    yield (
+        base := Trial(label, paper.branch_model(domain), paper.STEP, paper.SCHEME, start, solver)
+    )
+    yield from (base.with_subdomains(count) for count in others)
+    yield from (base.with_model(f"Re = {Re}", paper.branch_model(domain, Re)) for Re in (33, 1056))
+    for ratio in (0.4, 0.49):
+        wall = replace(paper.WALL, poisson_ratio=ratio)
+        yield base.with_model(f"Poisson ratio {ratio}", paper.branch_model(domain, wall=wall))
+    yield base.with_solver("exact Jacobian", jacobian="exact")
+
+
+def pulse_trials(refine: float, published: bool = False) -> Iterator[Trial]:
+    """Yield tables 1 and 2 of Wu and Cai (2013).
+
+    At the paper's smaller size the subdomains' factors need over 24 GB, so this tube is coarser.
+    """
+    paper = elastic_tube
+    domain = paper.pulse_domain((0.05 if published else 0.125) / refine, quarter=not published)
+    (usual, *others), start = ((256, 64, 128, 512), 0) if published else ((8, 32), 5e-4)
+    model, solver = paper.pulse_model(domain), replace(paper.PUBLISHED, subdomains=usual)
+    assert model.fluid and model.solid
+    label = f"{usual} subdomains, overlap 1, LU"
+    yield (base := Trial(label, model, paper.STEP, "bdf2", start, solver))
+    yield from (base.with_subdomains(count) for count in others)
+    for fluid, solid in ((1, 0.1), (1, 100), (0.01, 1), (10, 1)):
+        blood, wall = replace(model.fluid, density=fluid), replace(model.solid, density=solid)
+        changed = fsi.Model(model.domain, blood, model.boundaries, wall, model.discretisation)
+        yield base.with_model(f"densities: fluid {fluid}, wall {solid}", changed)
+
+
+def graft_trials(refine: float, published: bool = False) -> Iterator[Trial]:
+    """Yield the study in section 5.3 of Hwang, Wu and Cai, measured as systole begins."""
+    paper = graft
+    size = (paper.PUBLISHED_SIZE if published else 0.1) / refine
+    model = paper.graft_model(distribute(lambda: geometries.graft(size)))
+    solver, label = replace(paper.PUBLISHED, subdomains=16), "16 subdomains, overlap 1, ILU(1)"
+    step = paper.PERIOD / paper.PUBLISHED_STEPS
+    yield (base := Trial(label, model, step, paper.SCHEME, 0.02, solver))
+    yield base.with_subdomains(32)
+    yield base.with_solver("64 subdomains, overlap 2", subdomains=64, overlap=2)
+    yield base.with_solver("128 subdomains, ILU(2)", subdomains=128, fill=2)
+    yield from (base.with_solver(f"overlap {layers}", overlap=layers) for layers in (2, 3, 4))
+    yield from (base.with_solver(f"ILU({fill})", fill=fill) for fill in (0, 2, 3))
+    yield base.with_solver("LU", subdomain_solver="lu")
+    yield base.with_solver("restricted Schwarz", schwarz="restricted")
+    yield base.with_solver("forcing term 0.01", petsc={"ksp_rtol": 1e-2})
+    yield base.with_solver("Eisenstat-Walker forcing", forcing="eisenstat-walker")
+
+
+def aorta_trials(refine: float, published: bool = False) -> Iterator[Trial]:
+    """Yield tables 5 to 7 of Liao et al., measured in early systole, on their mesh A at most."""
+    paper, count = aorta, 128 if published else 8
+    fineness = (paper.MESH_A if published else 0.3) * refine
+    domain = paper.aorta_domain(fineness if fineness >= 0.2 else None)
+    solver = replace(paper.PUBLISHED, subdomains=count)
+    label = f"{count} subdomains, overlap 3, ILU(1)"
+    yield (base := Trial(label, paper.aorta_model(domain), paper.STEP, "bdf2", 0.06, solver))
+    yield base.with_solver("overlap 1", overlap=1)
+    yield base.with_solver("overlap 1, ILU(0)", overlap=1, fill=0)
+    yield base.with_subdomains(4 * count)
+    yield from (base.with_step(step) for step in (0.01, 0.02))
+    thinner = replace(paper.BLOOD, viscosity=paper.BLOOD.density * 0.025)
+    changed = paper.aorta_model(domain, 20 * MMHG, 600, 4, thinner)
+    yield base.with_model("P_ref = 20 mmHg, R = 600, γ = 4, ν = 0.025", changed)
+
+
+TABLES: dict[str, Callable[[float, bool], Iterator[Trial]]] = {
+    "artery": artery_trials,
+    "branch": branch_trials,
+    "pulse": pulse_trials,
+    "graft": graft_trials,
+    "aorta": aorta_trials,
+}
