@@ -117,6 +117,7 @@ class Extension:
     def _increment(self) -> tuple[Callable[[], float], fem.Form]:
         """The same as `_barrier`, for the incremental equation."""
         forms = self._forms
+        assert forms.d is not None
         rest = self._test, forms.dx, terms.Kinematics(forms.d_base), self._stiffness
         changes = forms.d - forms.d_base, self._trial
         return self._compiled(*(terms.incremental_mesh_motion(each, *rest) for each in changes))
