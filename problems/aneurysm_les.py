@@ -41,9 +41,9 @@ from problems.harness.setups.aorta import (
 #: The edges of the fine mesh are this many times shorter than those of the coarse one.
 FINER = 1.5
 #: The probes lie in the ascending, thoracic and abdominal aorta, and the right external iliac
-#: artery.
-_PLACES = {"P1": (-3, 0, -1), "P2": (3, 0, -7), "P3": (3.3, 0, -24), "P4": (0.9, -1.65, -33.65)}
-PROBES = {name: PUBLISHED_SCALE * np.array(place) for name, place in _PLACES.items()}
+#: artery, of the aorta at its default sizes.
+PROBES = {"P1": (-3, 0, -1), "P2": (3, 0, -7), "P3": (3.3, 0, -24), "P4": (0.9, -1.65, -33.65)}
+_SCALED = {name: PUBLISHED_SCALE * np.array(place) for name, place in PROBES.items()}
 #: The paper's mean wall shear in dyn/cm² and its drop from P1 to P4 in mmHg, at peak systole.
 MEAN_SHEAR, DROP = 13.7, 11.9
 ARTERIES = "right_coronary", "right_carotid", "hepatic", "right_internal_iliac"
@@ -87,13 +87,13 @@ def main(script: Script) -> None:
 
     def simulate(name: str, domain: fsi.Domain) -> Results:
         with fsi.Simulation(aorta_model(domain), step, "bdf2", solver) as simulation:
-            frames: dict[str, Any] = {"probes": PROBES, "fields_every": round(peak / 2 / step)}
+            frames: dict[str, Any] = {"probes": _SCALED, "fields_every": round(peak / 2 / step)}
             return record(script, name, simulation, end, **frames)
 
     def vary(name: str, **changes: Any) -> Any:
         """Return the values at peak systole. Resistances have no memory, so one cycle is enough."""
         with fsi.Simulation(aorta_model(domain, **changes), step, "bdf2", solver) as simulation:
-            frames: dict[str, Any] = {"probes": PROBES, "fields_every": 0, "dissipation": False}
+            frames: dict[str, Any] = {"probes": _SCALED, "fields_every": 0, "dissipation": False}
             return record(script, name, simulation, peak, **frames).history.iloc[-1]
 
     domain = mesh(coarse)

@@ -28,6 +28,11 @@ from fsi_forms.files import write_atomically
 from problems.harness.experiment import add_published, choose_size
 from problems.harness.script import Script, run
 from problems.harness.solver_trials import TABLES, Trial
+from problems.harness.solver_trials import aorta_trials as aorta_trials
+from problems.harness.solver_trials import artery_trials as artery_trials
+from problems.harness.solver_trials import branch_trials as branch_trials
+from problems.harness.solver_trials import graft_trials as graft_trials
+from problems.harness.solver_trials import pulse_trials as pulse_trials
 
 MOST_NEWTON = 5
 FAST_STEPS = 10

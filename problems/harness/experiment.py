@@ -21,6 +21,7 @@ def add_preset(parser: argparse.ArgumentParser) -> None:
         default="fast",
         help="solve with the default solver, or with the published one, which is much slower",
     )
+    parser.set_defaults(published=False, resume=False)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +44,11 @@ def add_published(parser: argparse.ArgumentParser) -> None:
 
 def choose_size[T](script: Script, quick: T, default: T, published: T) -> T:
     """Return the ``quick``, ``default`` or ``published`` settings, as the command line asks."""
-    asked = vars(script.options)
-    if script.quick and asked.get("published"):
+    if script.quick and script.options.published:
         raise InputError("--quick and --published ask for different sizes; give one of them")
-    if asked.get("resume") and script.options.output is None:
+    if script.options.resume and script.options.output is None:
         raise InputError("--resume needs the folder of the earlier run; give it with -o")
-    return quick if script.quick else published if asked.get("published") else default
+    return quick if script.quick else published if script.options.published else default
 
 
 def choose_solver(script: Script, published: Solver) -> Solver:
@@ -90,5 +90,5 @@ def record_steady(script: Script, name: str, simulation: Simulation) -> Results:
 
 
 def _recorder(script: Script, folder: Path, simulation: Simulation, **options: Any) -> Recorder:
-    resume = getattr(script.options, "resume", False) and (folder / "summary.json").exists()
+    resume = vars(script.options).get("resume", False) and (folder / "summary.json").exists()
     return Recorder(simulation, folder, units="cgs", resume=resume, overwrite=not resume, **options)
