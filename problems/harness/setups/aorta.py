@@ -15,7 +15,7 @@ INFLOW = fsi.Waveform([0, 0.1, SYSTOLE, 0.3, 0.42, 0.55], [30, 150, 277, 180, 25
 PUBLISHED = fsi.Solver("paper", overlap=3, fill=1)
 
 
-#: The refinements that give the 0.79 and 1.84 million cells of the paper's meshes A and B.
+#: These give 0.75 and 2.0 million cells, for the 0.79 and 1.84 of the paper's meshes A and B.
 MESH_A, MESH_B = 0.9, 1.26
 
 
