@@ -1,9 +1,9 @@
 """Fast assembly of the forms that every time step needs.
 
 DOLFINx copies every coefficient cell by cell before each assembly, and then calls the form's kernel
-for one cell at a time. For linear elements on simplices, the loop in ``assembly.c`` replaces that:
-it reads the coefficients where they are stored, and runs the same kernel on several cells at once
-with SIMD instructions. DOLFINx assembles all other forms.
+for one cell at a time. For elements of first order, the loop in ``assembly.c`` replaces that: it
+reads the coefficients where they are stored, and runs the same kernel on several cells at once with
+SIMD instructions. DOLFINx assembles all other forms.
 """
 
 import itertools
@@ -169,12 +169,12 @@ def _loop_for(forms: Sequence[ufl.Form]) -> _Loop | None:
 
 
 def _suits_the_loop(form: ufl.Form) -> bool:
-    """Return whether ``form`` has one `Domain` measure, and only linear simplex elements."""
+    """Return whether ``form`` has one `Domain` measure, and only elements of first order."""
     mesh, integrals = form.ufl_domain(), form.integrals()
     spaces = [each.ufl_function_space() for each in (*form.arguments(), *form.coefficients())]
     tensor = np.prod([argument.ufl_element().dim for argument in form.arguments()])
     return bool(
-        mesh.is_piecewise_linear_simplex_domain()
+        mesh.ufl_coordinate_element().embedded_superdegree == 1
         and all(map(_is_linear, spaces))
         and len({(each.integral_type(), each.subdomain_id()) for each in integrals}) == 1
         and isinstance(integrals[0].subdomain_data(), list)

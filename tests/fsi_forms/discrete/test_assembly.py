@@ -10,6 +10,8 @@ from fsi_forms.discrete.assembly import Assembler, _Loop
 from fsi_forms.discrete.spaces import Spaces
 from fsi_forms.models.forms import Forms
 from fsi_forms.models.wall.forms import WallForms
+from meshing import distribute
+from meshing.geometries.box import box
 from tests.fsi_forms.vessels import WALL, fork, rectangle
 
 # isort: split
@@ -78,6 +80,27 @@ def test_a_matrix_is_dolfinxs(forms):
     found = fem.create_matrix(compiled)
     batched(form)(found)
     assert_same(found.data, fem.assemble_matrix(compiled).data)
+
+
+@pytest.mark.parametrize("dimension", [2, 3], ids=["quadrilaterals", "hexahedra"])
+def test_cells_that_are_not_simplices_are_assembled_as_by_dolfinx(dimension):
+    domain = distribute(lambda: box([1] * dimension, [3] * dimension, simplices=False))
+    space, rng = fem.functionspace(domain.mesh, ("Lagrange", 1)), np.random.default_rng(0)
+    domain.mesh.geometry.x[:, :dimension] += rng.uniform(-0.05, 0.05, (4**dimension, dimension))
+    f, v = fem.Function(space), ufl.TestFunction(space)
+    f.x.array[:] = rng.uniform(0.1, 1, len(f.x.array))
+    in_cells = f * ufl.dot(ufl.grad(f), ufl.grad(v)) * domain.cell_measure(domain.cells(), 3)
+    model = ff.Model(domain, ff.Fluid(1, 1), dict.fromkeys(domain.faces, ff.NoSlip()))
+    on_facets = f.dx(0) * v * domain.facet_measure(model.sides(*domain.faces), 3)
+    for form in (in_cells, on_facets):
+        found = np.zeros_like(f.x.array)
+        batched(form)(found)
+        assert_same(found, fem.assemble_vector(ff.compile_form(form)).array)
+    derivative = ufl.derivative(in_cells, f)
+    compiled = ff.compile_form(derivative)
+    matrix = fem.create_matrix(compiled)
+    batched(derivative)(matrix)
+    assert_same(matrix.data, fem.assemble_matrix(compiled).data)
 
 
 def test_like_forms_keep_their_own_data_and_rows_and_follow_changes(forms):
