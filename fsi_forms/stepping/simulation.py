@@ -1,6 +1,7 @@
 """A model advanced in time."""
 
 import copy
+import ctypes
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -399,6 +400,9 @@ class Simulation:
             self._tracers.destroy()
         self._reactions.destroy()
         self._closed = True
+        # The GNU C library would keep the freed memory, in pieces that are too small to use again.
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+            trim(0)
 
     def __enter__(self) -> Self:
         return self
