@@ -11,13 +11,16 @@ type Points = NDArray[np.float64]
 
 def row_keys(rows: Indices) -> Indices:
     """Return an integer for each of ``rows``, equal where rows hold the same nodes in any order."""
-    ordered = np.sort(rows, axis=1)
-    base = int(ordered.max(initial=0)) + 1
+    base = int(rows.max(initial=0)) + 1
+    # The sorted copy of all sides would otherwise set the peak of memory when a mesh is read.
+    ordered = rows.astype(np.int32 if base <= 2**31 else np.int64)
+    ordered.sort(axis=1)
     keys = ordered[:, 0].astype(np.int64)
     for column in ordered.T[1:]:
         if (int(keys.max(initial=0)) + 1) * base >= 2**63:
             keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * base + column
+        keys *= base
+        keys += column
     return keys
 
 

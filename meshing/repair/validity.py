@@ -77,19 +77,25 @@ def check_sides(raw: RawMesh, cells: Block) -> Sides:
     """
     shape = SHAPES[cells.shape]
     nodes = sides_of(shape, cells.nodes)
-    keys = row_keys(nodes)
-    order = np.argsort(keys)
-    shared = np.diff(keys[order]) == 0
-    first, second = order[:-1][shared], order[1:][shared]
-    sense = _sense(nodes)
+    first, second, crowded = _pairs(nodes)
+    sense = np.concatenate([*map(_sense, np.split(nodes, range(_CHUNK, len(nodes), _CHUNK)))])
     folded = np.zeros(len(nodes), dtype=bool)
-    folded[first[sense[first] == sense[second]]] = True
-    folded[order[1:-1][shared[1:] & shared[:-1]]] = True
+    folded[first[sense[first] == sense[second]]] = folded[crowded] = True
     _refuse(raw, nodes, folded, "facets lie between cells that overlap, as inverted cells do")
     outer = np.ones(len(nodes), dtype=bool)
     outer[first] = outer[second] = False
     differ = cells.tags[first // len(shape.sides)] != cells.tags[second // len(shape.sides)]
-    return Sides(nodes, np.flatnonzero(outer), np.minimum(first, second)[differ])
+    return Sides(nodes, np.flatnonzero(outer), np.minimum(first[differ], second[differ]))
+
+
+def _pairs(facets: Indices) -> tuple[Indices, Indices, Indices]:
+    """Return the two positions of each pair of equal ``facets``, and of any with a third."""
+    keys = row_keys(facets)
+    order = np.argsort(keys)
+    keys.sort()
+    shared = keys[1:] == keys[:-1]
+    del keys
+    return order[:-1][shared], order[1:][shared], order[1:-1][shared[1:] & shared[:-1]]
 
 
 def _sense(facets: Indices) -> np.ndarray:
