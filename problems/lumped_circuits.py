@@ -9,8 +9,9 @@ The script checks the coronary outlet's pressure to 0.5%, and the loop's flow an
 Each error is the largest difference over a cycle, relative to the peak. It also checks that the
 loop keeps its blood, and that its second cycle repeats the first.
 
-The stored result of the loop has only 99 steps a cycle, and is far from converged. So the loop is
-also compared with a second solver of the same equations, at a sixteenth of that step.
+The stored result of the loop has only 99 steps a cycle, and is far from converged, so its
+difference is only shown. A second solver of the same equations must repeat that result, and the
+loop is checked against that solver at a sixteenth of the step.
 
     FSI_FORMS_DATA=FOLDER python problems/lumped_circuits.py
 """
@@ -114,9 +115,8 @@ def closed_loop(script: Script, table: Comparison) -> tuple[Results, dict[str, A
     for column, key in (("outlet.flow", "flow_out"), ("inlet.pressure", "pressure_in")):
         what, known = f"closed loop, {column.replace('.', ' ')}", theirs["stored"][key]
         for label, curves in theirs.items():
-            table.at_most(
-                f"{what}: against the {label}", difference(results, column, curves, key), 0.02
-            )
+            error, limit = difference(results, column, curves, key), {"converged": 0.02}.get(label)
+            table.at_most(f"{what}: against the {label}", error, limit)
         error = abs(repeated[key] - known).max() / known.max()
         table.at_most(f"{what}: the second solver at 99 steps, against the stored", error, 0.001)
     held = [c for c in results.history if c.endswith(".volume") and "lungs" not in c]
