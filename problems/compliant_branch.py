@@ -10,6 +10,8 @@ hardly moves under the pressure of blood. Units are cgs.
 The script checks that the wall moves by at least a quarter of the lumen's width, that no time step
 has to be subdivided, and that the net inflow explains the change of the lumen's volume. It
 also runs two coarser meshes, and checks that the wall's motion and the split of the flow converge.
+Last, it checks that a steady flow between rigid walls has a vortex at the paper's highest Reynolds
+number.
 
     python problems/compliant_branch.py [--published] [--preset paper]
 """
@@ -22,17 +24,27 @@ import numpy as np
 import fsi_forms as fsi
 from postprocess import Results
 from problems.harness.drawing import Plane, colour_bar
-from problems.harness.experiment import add_options, choose_size, choose_solver, record
+from problems.harness.experiment import (
+    add_options,
+    choose_size,
+    choose_solver,
+    record,
+    record_steady,
+)
 from problems.harness.script import Script, run
 from problems.harness.setups.branch import (
     PUBLISHED,
     PUBLISHED_SIZE,
+    REYNOLDS,
     SCHEME,
     STEP,
     WIDTH,
     branch_domain,
     branch_model,
+    rigid_branch_model,
 )
+
+HIGHEST_REYNOLDS = 1056.12
 
 
 def main(script: Script) -> None:
@@ -57,6 +69,28 @@ def main(script: Script) -> None:
     script.check("swelling not explained by the flows, relative", imbalance, high=0.01)
     times = [results.times[1], results.times[np.argmax(motion)], end]
     script.figure("walls", lambda figure: draw_walls(figure, results, times), (11, 2.8))
+    find_vortex(script, solver)
+
+
+def find_vortex(script: Script, solver: fsi.Solver) -> None:
+    """Check that the flow turns back in a rigid branch, and draw the paper's figure 4."""
+    size, reynolds = (0.25, REYNOLDS) if script.quick else (0.03125, HIGHEST_REYNOLDS)
+    model = rigid_branch_model(size / script.refine, reynolds)
+    with fsi.Simulation(model, None, solver=solver) as simulation:
+        results = record_steady(script, "rigid", simulation)
+    # The trunk and both branches lead toward greater x.
+    forward = results.frame()["velocity"][:, 0]
+    backward = -forward.min() / forward.max()
+    script.check("rigid walls: fastest backward flow / fastest flow", backward, low=1e-3)
+
+    def draw(figure: Any) -> None:
+        axes, lumen, window = figure.subplots(), Plane.of(results, 0.0), ((-0.3, 0.9), (-1, -0.3))
+        speed = lumen.magnitude("velocity")
+        colour_bar(figure, lumen.paint(axes, speed, (0, speed.max())), axes, "speed, cm/s", "right")
+        lumen.streamlines(axes, (3, 3), window=window)
+        axes.set(xlim=window[0], ylim=window[1])
+
+    script.figure("vortex", draw, (6, 3))
 
 
 def compare_meshes(script: Script, runs: list[Results]) -> None:
@@ -77,7 +111,7 @@ def compare_meshes(script: Script, runs: list[Results]) -> None:
 
 
 def draw_walls(figure: Any, results: Results, times: list[float]) -> None:
-    """Draw the paper's figures 3 and 4: the moving vessel, true to scale, and its vortices."""
+    """Draw the paper's figure 3: the moving vessel, true to scale."""
     panels = figure.subplots(1, len(times), sharex=True, sharey=True)
     lumens, walls = ([Plane.of(results, t, part) for t in times] for part in ("fluid", "solid"))
     fastest = max(lumen.magnitude("velocity").max() for lumen in lumens)

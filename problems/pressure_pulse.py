@@ -27,6 +27,7 @@ from problems.harness.setups.elastic_tube import (
     LENGTH,
     PEAK,
     PUBLISHED,
+    PUBLISHED_SIZE,
     PULSE,
     RADIUS,
     STEP,
@@ -41,7 +42,7 @@ WAVE_SPEED = 481.0
 
 
 def main(script: Script) -> None:
-    size, step = choose_size(script, (0.25, 5e-4), (0.05, STEP), (0.025, STEP))
+    size, step = choose_size(script, (0.25, 5e-4), (0.05, STEP), (PUBLISHED_SIZE, STEP))
     domain = pulse_domain(size / script.refine, quarter=not script.options.published)
     model = pulse_model(domain, fsi.Discretisation().decided(published=True))
     probes = {f"wall_{z}": (RADIUS, 0, z) for z in STATIONS}

@@ -60,10 +60,16 @@ class Plane:
         inside = values.clip(*np.interp([1e-6, 1 - 1e-6], [0, 1], limits))
         return axes.tricontourf(self.triangulation, inside, levels, cmap=colours)
 
-    def streamlines(self, axes: Any, density: tuple[float, float], colour: str = "white") -> None:
-        """Draw the streamlines of the velocity's components in the plane."""
-        mesh = self.triangulation
-        x, y = (np.linspace(along.min(), along.max(), 150) for along in (mesh.x, mesh.y))
+    def streamlines(
+        self,
+        axes: Any,
+        density: tuple[float, float],
+        colour: str = "white",
+        window: tuple[tuple[float, float], ...] | None = None,
+    ) -> None:
+        """Draw the streamlines of the velocity in the plane, or in a ``window`` of two ranges."""
+        spans = window or (self.triangulation.x, self.triangulation.y)
+        x, y = (np.linspace(np.min(along), np.max(along), 150) for along in spans)
         u, v = self._sample(self.fields["velocity"][:, self.coordinates], *np.meshgrid(x, y))
         axes.streamplot(x, y, u, v, density, linewidth=0.5, color=colour, arrowsize=0.5)
 

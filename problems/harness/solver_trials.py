@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import fsi_forms as fsi
@@ -79,19 +80,25 @@ def artery_trials(refine: float, published: bool = False) -> Iterator[Trial]:
 
 
 def branch_trials(refine: float, published: bool = False) -> Iterator[Trial]:
-    """Yield tables 1 to 3 of Barker and Cai, from rest as there, or while the walls move."""
+    """Yield tables 1 to 3 of Barker and Cai.
+
+    The published size starts from rest and holds the outside of the wall, as the paper does. The
+    paper gives neither densities nor units, and here its modulus is taken to be in pascals. The
+    small size is measured while free walls move, in cgs units.
+    """
     paper = branch
     domain = paper.branch_domain((paper.PUBLISHED_SIZE if published else 0.125) / refine)
-    (usual, *others), start = ((256, 64, 128, 512), 0) if published else ((4, 16), 1.2)
+    (usual, *others), start = ((64, 128, 256, 512), 0) if published else ((4, 16), 1.2)
     solver, label = replace(paper.PUBLISHED, subdomains=usual), f"{usual} subdomains, overlap 2"
-    yield (
-        base := Trial(label, paper.branch_model(domain), paper.STEP, paper.SCHEME, start, solver)
-    )
+    density = 1000.0 if published else paper.DENSITY
+    wall = replace(paper.WALL, density=density * paper.WALL.density)
+    model = partial(paper.branch_model, domain, wall=wall, held=published, density=density)
+    yield (base := Trial(label, model(), paper.STEP, paper.SCHEME, start, solver))
     yield from (base.with_subdomains(count) for count in others)
-    yield from (base.with_model(f"Re = {Re}", paper.branch_model(domain, Re)) for Re in (33, 1056))
+    yield from (base.with_model(f"Re = {Re}", model(Re)) for Re in (33, 1056))
     for ratio in (0.4, 0.49):
-        wall = replace(paper.WALL, poisson_ratio=ratio)
-        yield base.with_model(f"Poisson ratio {ratio}", paper.branch_model(domain, wall=wall))
+        changed = model(wall=replace(wall, poisson_ratio=ratio))
+        yield base.with_model(f"Poisson ratio {ratio}", changed)
     yield base.with_solver("exact Jacobian", jacobian="exact")
 
 
@@ -112,6 +119,20 @@ def pulse_trials(refine: float, published: bool = False) -> Iterator[Trial]:
         blood, wall = replace(model.fluid, density=fluid), replace(model.solid, density=solid)
         changed = fsi.Model(model.domain, blood, model.boundaries, wall, model.discretisation)
         yield base.with_model(f"densities: fluid {fluid}, wall {solid}", changed)
+
+
+def whole_pulse_trials(refine: float, published: bool = False) -> Iterator[Trial]:
+    """Yield the subdomain counts on the whole tube of Wu and Cai (2013), from rest.
+
+    On their 2.41 million cells, only ILU(0) leaves the subdomains' factors within 24 GB.
+    """
+    paper = elastic_tube
+    domain = paper.pulse_domain((paper.PUBLISHED_SIZE if published else 0.2) / refine, False)
+    first, *others = (64, 128, 256, 512) if published else (4, 16)
+    solver = replace(paper.PUBLISHED, subdomains=first, subdomain_solver="ilu", fill=0)
+    label = f"{first} subdomains, overlap 1, ILU(0)"
+    yield (base := Trial(label, paper.pulse_model(domain), paper.STEP, "bdf2", 0, solver))
+    yield from (base.with_subdomains(count) for count in others)
 
 
 def graft_trials(refine: float, published: bool = False) -> Iterator[Trial]:
@@ -154,6 +175,7 @@ TABLES: dict[str, Callable[[float, bool], Iterator[Trial]]] = {
     "artery": artery_trials,
     "branch": branch_trials,
     "pulse": pulse_trials,
+    "whole_pulse": whole_pulse_trials,
     "graft": graft_trials,
     "aorta": aorta_trials,
 }

@@ -14,7 +14,7 @@ from problems.womersley_tube import DENSITY, MEAN_VELOCITY, RADIUS, VISCOSITY, W
 
 # The figures of each script, and words from the checks that must be met at the quick size.
 EXPERIMENTS = {
-    "compliant_branch": (["walls"], ["cut", "swelling"]),
+    "compliant_branch": (["walls", "vortex"], ["cut", "swelling"]),
     "pulmonary_artery": (["waves", "resistance", "zero_traction"], ["resistance", "zero traction"]),
     "pressure_pulse": (["pulse"], ["speed", "correlation"]),
     "womersley_tube": (["womersley"], ["outflow"]),

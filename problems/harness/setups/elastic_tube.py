@@ -21,6 +21,8 @@ PEAK, PEAK_TIME = 0.15694, 7.23
 #: The time step in seconds, and the solver, of Wu and Cai (2013).
 STEP = 1e-4
 PUBLISHED = Solver("paper", subdomain_solver="lu")
+#: Cells of this size, in cm, are as many in the whole tube as the paper's 2.41 million.
+PUBLISHED_SIZE = 0.025
 
 
 def pulse_model(
