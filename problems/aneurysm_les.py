@@ -83,7 +83,10 @@ def main(script: Script) -> None:
         if refinement is None:
             return aorta_domain(None)
         refinement *= script.refine
-        return aorta_domain(refinement, script.folder / f"aorta-{refinement:.3g}.msh")
+        stored = script.folder / f"aorta-{refinement:.3g}.msh"
+        if not options.resume:
+            fsi.on_root(script.comm, lambda: stored.unlink(missing_ok=True))
+        return aorta_domain(refinement, stored)
 
     def simulate(name: str, domain: fsi.Domain) -> Results:
         with fsi.Simulation(aorta_model(domain), step, "bdf2", solver) as simulation:
