@@ -104,7 +104,11 @@ def plugged():
 def histories():
     paper = ff.Solver("paper", subdomains=4, outlet_restriction="extended")
     runs = [(fork(), TIGHT), (fork(), paper), (fork(WALL), TIGHT), (fork(WALL), paper)]
-    return [history(model, 0.01, 2, solver=s).tolist() for model, s in [*runs, (plugged(), TIGHT)]]
+    runs += [
+        (fork(), ff.Solver("paper", subdomains=4, outlet_coupling="dense")),
+        (plugged(), TIGHT),
+    ]
+    return [history(model, 0.01, 2, solver=s).tolist() for model, s in runs]
 
 
 if __name__ == "__main__":
