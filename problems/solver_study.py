@@ -106,7 +106,7 @@ def tabulate(script: Script, name: str, trials: list[Trial], steps: int) -> list
 
 
 def _cells(cost: dict[str, float]) -> list[str]:
-    return [f"{cost['newton']:.1f}", f"{cost['gmres']:.1f}", f"{cost['seconds']:.2g}"]
+    return [f"{cost['newton']:.1f}", f"{cost['gmres']:.1f}", f"{cost['seconds']:.3g}"]
 
 
 def draw(figure: Any, trials: list[Trial], costs: list[dict[str, float]]) -> None:

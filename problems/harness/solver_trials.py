@@ -124,12 +124,12 @@ def pulse_trials(refine: float, published: bool = False) -> Iterator[Trial]:
 def whole_pulse_trials(refine: float, published: bool = False) -> Iterator[Trial]:
     """Yield the subdomain counts on the whole tube of Wu and Cai (2013), from rest.
 
-    On their 2.41 million cells, only ILU(0) leaves the subdomains' factors within 24 GB.
+    On their 2.41 million cells, only ILU(0) and a short restart of GMRES fit into 24 GB.
     """
     paper = elastic_tube
     domain = paper.pulse_domain((paper.PUBLISHED_SIZE if published else 0.2) / refine, False)
     first, *others = (64, 128, 256, 512) if published else (4, 16)
-    solver = replace(paper.PUBLISHED, subdomains=first, subdomain_solver="ilu", fill=0)
+    solver = fsi.Solver("paper", subdomains=first, fill=0, petsc={"ksp_gmres_restart": 100})
     label = f"{first} subdomains, overlap 1, ILU(0)"
     yield (base := Trial(label, paper.pulse_model(domain), paper.STEP, "bdf2", 0, solver))
     yield from (base.with_subdomains(count) for count in others)
