@@ -1,13 +1,14 @@
 """The Taylor-Green vortex at Re = 1600 breaks down into turbulence and dissipates its energy.
 
-One octant of the periodic box is solved, with slip walls, on two meshes, with and without the sigma
-subgrid model. The total dissipation is the rate at which the mean kinetic energy falls, so it
-includes the numerical dissipation.
+One octant of the periodic box is solved, with slip walls, on two meshes of cubes, with and without
+the sigma subgrid model. The finer mesh is also split into tetrahedra. The total dissipation is the
+rate at which the mean kinetic energy falls, so it includes the numerical dissipation.
 
 The reference is a spectral simulation with 512³ modes. It is second-hand, from the file
 spectral_Re1600_512.gdiag in barbagroup/PetIBM. The script checks that the peak dissipation is
-within 20% of it, and that the error of the whole curve is smaller on the finer mesh. There, without
-the model, the peak must come within 4% of the right time, and the curve's error be under 8%.
+within 20% of it, and that the error of the whole curve is smaller on the finer cubes. There,
+without the model, the peak must come within 4% of the right time, and the curve's error be under
+8%.
 
     python problems/taylor_green.py
 """
@@ -36,8 +37,8 @@ def vortex(x: np.ndarray) -> np.ndarray:
     return np.array([sin[0] * cos[1] * cos[2], -cos[0] * sin[1] * cos[2], 0 * x[2]])
 
 
-def octant(count: int, turbulence: Sigma | None) -> Model:
-    domain = distribute(lambda: box((pi,) * 3, (count,) * 3))
+def octant(count: int, turbulence: Sigma | None, simplices: bool = True) -> Model:
+    domain = distribute(lambda: box((pi,) * 3, (count,) * 3, simplices=simplices))
     return Model(domain, Fluid(1.0, 1 / 1600, turbulence), dict.fromkeys(domain.faces, Slip()))
 
 
@@ -62,23 +63,26 @@ def deviation(times: np.ndarray, rates: np.ndarray) -> float:
 def main(script: Script) -> None:
     counts = [round(count * script.refine) for count in ((6, 12) if script.quick else (32, 44))]
     curves = {}
+
+    def compare(label: str, model: Model, count: int, targets: bool = False) -> float:
+        # The Courant number is about 0.6 at the start.
+        curves[label] = dissipation(model, 2 / count)
+        (when, height), error = peak(*curves[label]), deviation(*curves[label])
+        table.computed(model, f"Δt = {2 / count:.3g}")
+        table.relative(f"{label}: peak dissipation", height, PEAK, 0.2)
+        table.relative(f"{label}: its time", when, PEAK_TIME, 0.04 if targets else None)
+        table.at_most(f"{label}: RMS error over the peak", error, 0.08 if targets else None)
+        return error
+
     with Comparison(script) as table:
         for name, turbulence in (("no model", None), ("sigma", Sigma())):
             errors = []
             for count in counts:
-                # The Courant number is about 0.6 at the start.
-                model, step, label = octant(count, turbulence), 2 / count, f"{name}, {count}³"
-                curves[label] = dissipation(model, step)
-                when, height = peak(*curves[label])
-                table.computed(model, f"Δt = {step:.3g}")
-                table.relative(f"{label}: peak dissipation", height, PEAK, 0.2)
+                model = octant(count, turbulence, simplices=False)
                 best = count == counts[-1] and turbulence is None
-                errors.append(deviation(*curves[label]))
-                table.relative(f"{label}: its time", when, PEAK_TIME, 0.04 if best else None)
-                table.at_most(
-                    f"{label}: RMS error over the peak", errors[-1], 0.08 if best else None
-                )
+                errors.append(compare(f"{name}, {count}³", model, count, best))
             table.at_most(f"{name}: the RMS error, fine over coarse", errors[1] / errors[0], 1)
+        compare(f"no model, {counts[-1]}³ of tetrahedra", octant(counts[-1], None), counts[-1])
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
