@@ -3,10 +3,10 @@
 The problem is FeatFlow's dfg_benchmark2_re100, with ρ = 1, μ = 0.001 and a parabolic inflow of mean
 velocity 1. It is solved with Taylor-Hood elements and BDF2 until the shedding is periodic.
 
-The script checks the largest drag and lift, the Strouhal number and the pressure difference against
-the intervals of Schäfer and Turek (1996), which are second-hand from public codes that quote them.
-It also compares with FeatFlow's own finest run, read from its file bdforces_q2_lv6_dt4 as copied in
-redbKIT. The largest lift of that run lies below the interval.
+The script checks the largest drag and lift and the Strouhal number to 0.1% against FeatFlow's
+finest run, read from its file bdforces_q2_lv6_dt4 as copied in redbKIT. It also checks the
+intervals of Schäfer and Turek (1996), which are second-hand from public codes that quote them.
+Their interval for the lift is only shown, because the converged lift lies below it.
 
     python problems/dfg_2d2.py
 """
@@ -39,7 +39,7 @@ FINEST = {
 
 
 def main(script: Script) -> None:
-    size, stages = 0.003, [(0.01, 4.0), (0.004, 7.0), (0.002, 9.0)]
+    size, stages = 0.002, [(0.01, 4.0), (0.003, 7.0), (0.001, 9.0)]
     if script.quick:
         size, stages = 0.015, [(0.02, 5.0)]
     with Comparison(script) as table:
@@ -62,9 +62,9 @@ def main(script: Script) -> None:
             "pressure difference": float(np.interp(when + period / 2, times, difference)),
         }
         for name, interval in INTERVALS.items():
-            table.between(name, found[name], *interval)
+            table.between(name, found[name], *interval, checked="lift" not in name)
         for name, reference in FINEST.items():
-            table.relative(f"{name}, against FeatFlow", found[name], reference, 0.01)
+            table.relative(f"{name}, against FeatFlow", found[name], reference, 0.001)
         change = abs(found["largest lift coefficient"] / earlier - 1)
         table.at_most("the largest lift's change in the last cycle", change, 1e-3)
 

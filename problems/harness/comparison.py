@@ -50,11 +50,17 @@ class Comparison:
             target = f"{100 * tolerance:.3g}%"
         self._add(what, f"{reference:.6g}", f"{ours:.6g}", f"{100 * error:+.2f}%", target, met)
 
-    def between(self, what: str, ours: float, low: float, high: float) -> None:
-        """Check that ``ours`` lies in a published interval. The error is the distance from it."""
-        met, nearest = self._script.check(what, ours, low, high), min(max(ours, low), high)
-        error = "" if met else f"{100 * (ours / nearest - 1):+.2f}%"
-        self._add(what, f"{low:g} to {high:g}", f"{ours:.5g}", error, "inside", met)
+    def between(
+        self, what: str, ours: float, low: float, high: float, checked: bool = True
+    ) -> None:
+        """Check that ``ours`` lies in a published interval, or only show it if not ``checked``.
+
+        The error is the distance from the interval.
+        """
+        met = self._script.check(what, ours, low, high) if checked else None
+        nearest = min(max(ours, low), high)
+        error = "" if ours == nearest else f"{100 * (ours / nearest - 1):+.2f}%"
+        self._add(what, f"{low:g} to {high:g}", f"{ours:.5g}", error, "inside" * checked, met)
 
     def at_most(self, what: str, ours: float, limit: float | None) -> None:
         """Check that ``ours`` does not exceed ``limit``, or without a limit only show it."""
