@@ -1,8 +1,9 @@
 """Turbulent flow in a pipe at a Reynolds number of 5300, where Re_τ = 181.
 
-The pipe is five diameters long. The velocity on a plane near its end is fed back into the inlet at
-every step, so that the turbulence sustains itself. Lengths are in diameters, and velocities in the
-bulk velocity. The flow is solved without a subgrid model and with the sigma model.
+The velocity three diameters behind the inlet is fed back into the inlet at every step, so that the
+turbulence sustains itself. Lengths are in diameters, and velocities in the bulk velocity. The
+turbulence develops on a coarse mesh. The flow is then solved on a fine one, without a subgrid model
+and with the sigma model.
 
 The reference is the direct simulation of El Khoury et al. (2013). It is second-hand, from the file
 180_Re_1.dat in BYUignite/ODT. The script checks the mean wall shear and the mean velocity to 8%.
@@ -19,37 +20,22 @@ from scipy.spatial import KDTree
 
 import fsi_forms as fsi
 from fsi_forms.discrete.spaces import nodal
-from meshing import TaggedMesh, distribute
-from meshing.geometries import tube
+from meshing import distribute
 from problems.harness.comparison import Comparison
 from problems.harness.script import Script, run
+from problems.harness.setups.pipe import pipe
+
+# isort: split
+from dolfinx import fem
 
 REYNOLDS, FRICTION_VELOCITY, WALL_UNITS = 5300, 0.0683223, 181.054
 #: The reference's distances from the wall, in wall units, and its mean velocities there.
 DISTANCES = 5.1136, 10.066, 14.899, 20.104, 28.735, 49.619, 70.152, 99.073, 139.84, 181.05
 VELOCITIES = 0.3369, 0.5929, 0.7550, 0.8636, 0.9666, 1.0805, 1.1443, 1.2132, 1.2814, 1.3071
-LENGTH, FED_BACK = 5.0, 4.25
-#: The times that the turbulence takes to develop and to adapt to a model, and that of the means.
-DEVELOPING, ADAPTING, AVERAGED = 40.0, 8.0, 22.0
+FED_BACK = 3.0
+#: The times that the turbulence takes to develop and to adapt, and that of the means.
+DEVELOPING, ADAPTING, AVERAGED = 40.0, 10.0, 22.0
 MODELS = {"none": None, "sigma": fsi.Sigma()}
-
-
-def pipe(fineness: float) -> TaggedMesh:
-    """Return the pipe. At a ``fineness`` of 1, its wall cells measure 1.4 by 14 by 30 units."""
-    rings, layers = round(14 * fineness), round(8 * fineness)
-    # The generator's solid wall serves as boundary layers, which have equally many cells all round.
-    mesh = tube(rings, LENGTH, 1, layers, layers, axial_size=0.25 / max(round(3 * fineness), 1))
-    widths = np.r_[np.linspace(11.3, 9.6, rings), np.geomspace(8.2, 1.5, layers)]
-    radii, ring = np.cumsum([0, *widths]) / widths.sum() / 2, np.hypot(*mesh.points[:, :2].T)
-    points = mesh.points.copy()
-    points[:, :2] *= (radii[ring.round().astype(int)] / ring.clip(min=1))[:, None]
-    tags, faces = mesh.facet_tags.copy(), {f: mesh.faces[f] for f in ("inlet", "outlet")}
-    for face, tag in faces.items():
-        tags[tags == mesh.faces[f"wall_{face}"]] = tag
-    kept = tags != mesh.faces["interface"]
-    cells = mesh.cells, mesh.cell_type, np.ones_like(mesh.cell_tags)
-    faces["wall"] = mesh.faces["wall_outer"]
-    return TaggedMesh(points, *cells, mesh.facets[kept], tags[kept], {"fluid": 1}, faces)
 
 
 def disturbed(x: np.ndarray) -> np.ndarray:
@@ -92,17 +78,27 @@ class Feedback:
 class Means(NamedTuple):
     """The mean ``velocities`` on rings at some ``distances`` from the wall.
 
-    ``shears`` is the wall shear over the reference's, in time. ``state`` is the run's last one.
+    ``shears`` is the wall shear over the reference's, in time. ``last`` is the final velocity.
     """
 
     distances: np.ndarray
     velocities: np.ndarray
     shears: np.ndarray
-    state: fsi.State
+    last: fem.Function
+
+
+def transferred(velocity: fem.Function, space: fem.FunctionSpace) -> fem.Function:
+    """Return a ``velocity`` in the ``space`` of another mesh. Collective."""
+    cells = np.arange(space.mesh.topology.index_map(3).size_local, dtype=np.int32)
+    places = fem.create_interpolation_data(space, velocity.function_space, cells, 1e-8)
+    result = fem.Function(space)
+    result.interpolate_nonmatching(velocity, cells, places)
+    result.x.scatter_forward()
+    return result
 
 
 def averages(
-    script: Script, domain: fsi.Domain, name: str, step: float, start: fsi.State | None
+    script: Script, domain: fsi.Domain, name: str, step: float, start: fem.Function | None
 ) -> Means:
     """Run the model of this ``name``, from a turbulent ``start`` or else from a disturbance."""
     inlet, comm = Feedback(), script.comm
@@ -111,11 +107,14 @@ def averages(
     with fsi.Simulation(model, step) as simulation:
         space = simulation.velocity.function_space
         points, owned = space.tabulate_dof_coordinates(), space.dofmap.index_map.size_local
-        inside = np.flatnonzero((points[:owned, 2] > 1) & (points[:owned, 2] < FED_BACK))
-        distances = ((1 - 2 * np.hypot(*points[inside, :2].T)) * WALL_UNITS).round(4)
-        rings = np.unique(np.concatenate(comm.allgather(distances)))
-        ring = np.searchsorted(rings, distances)
+        inside = np.flatnonzero((points[:owned, 2] > 0.5) & (points[:owned, 2] < FED_BACK))
+        distances = (1 - 2 * np.hypot(*points[inside, :2].T)) * WALL_UNITS
+        # The nodes are gathered in rings, each of which is about 6% further from the wall.
+        labels = (16 * np.log1p(distances)).round()
+        rings = np.unique(np.concatenate(comm.allgather(labels)))
+        ring = np.searchsorted(rings, labels)
         counts = comm.allreduce(np.bincount(ring, minlength=len(rings)))
+        rings = comm.allreduce(np.bincount(ring, distances, len(rings))) / counts
 
         def means(field: Any) -> np.ndarray:
             return comm.allreduce(np.bincount(ring, nodal(field)[inside, 2], len(rings))) / counts
@@ -123,10 +122,10 @@ def averages(
         if start is None:
             simulation.set_initial(disturbed)
         else:
-            simulation.restore(start)
+            simulation.set_initial(transferred(start, space))
             inlet.follow(simulation, points)
-        settled = simulation.time + (ADAPTING if start and not script.quick else 0)
-        end = settled + (8 * step if script.quick else AVERAGED if start else DEVELOPING)
+        settled, span = (0, DEVELOPING) if start is None else (ADAPTING, AVERAGED)
+        settled, end = (0, 8 * step) if script.quick else (settled, settled + span)
         profiles, shears = [], []
         while simulation.time < end - step / 2:
             simulation.advance()
@@ -136,9 +135,9 @@ def averages(
                 if simulation.time > settled:
                     profiles.append(means(simulation.velocity))
                     shears.append(shear)
-                if simulation.steps % 200 == 0:
+                if simulation.steps % 80 == 0:
                     script.say(f"{name}: t = {simulation.time:.1f}, shear / reference {shear:.3f}")
-        return Means(rings, np.mean(profiles, axis=0), np.array(shears), simulation.state())
+        return Means(rings, np.mean(profiles, axis=0), np.array(shears), simulation.velocity)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -149,15 +148,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(script: Script) -> None:
     fineness, curves = 0.3 if script.quick else script.refine, {}
-    domain, step = distribute(lambda: pipe(fineness)), 0.02 / fineness
-    # The turbulence develops under longer steps. They would damp it too much for the means.
-    state = averages(script, domain, "none", 2 * step, None).state
+    domain, step = distribute(lambda: pipe(fineness)), 0.025 / fineness
+    last = averages(script, distribute(lambda: pipe(0.6 * fineness)), "none", 2 * step, None).last
     with Comparison(script) as table:
         for name in script.options.models:
-            rings, profile, shears, state = averages(script, domain, name, step, state)
+            rings, profile, shears, last = averages(script, domain, name, step, last)
             label, curves[name] = {"none": "no model"}.get(name, name), (rings, profile)
             cells = domain.mesh.topology.index_map(3).size_global
-            table.computed(f"{cells:,} tetrahedra, P1-P1", f"Δt = {step:.3g}")
+            table.computed(f"{cells:,} hexahedra, P1-P1", f"Δt = {step:.3g}")
             stress = FRICTION_VELOCITY**2
             table.relative(f"{label}: mean wall shear", stress * shears.mean(), stress, 0.08)
             halves = [half.mean() for half in np.array_split(shears, 2)]
