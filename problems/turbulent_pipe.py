@@ -16,6 +16,7 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import griddata
 from scipy.spatial import KDTree
 
 import fsi_forms as fsi
@@ -32,6 +33,8 @@ REYNOLDS, FRICTION_VELOCITY, WALL_UNITS = 5300, 0.0683223, 181.054
 #: The reference's distances from the wall, in wall units, and its mean velocities there.
 DISTANCES = 5.1136, 10.066, 14.899, 20.104, 28.735, 49.619, 70.152, 99.073, 139.84, 181.05
 VELOCITIES = 0.3369, 0.5929, 0.7550, 0.8636, 0.9666, 1.0805, 1.1443, 1.2132, 1.2814, 1.3071
+#: The distances from the wall at which our velocity is averaged.
+CIRCLES = np.union1d(DISTANCES, np.geomspace(2, 170, 40))
 FED_BACK = 3.0
 #: The times that the turbulence takes to develop and to adapt, and that of the means.
 DEVELOPING, ADAPTING, AVERAGED = 40.0, 10.0, 22.0
@@ -76,15 +79,26 @@ class Feedback:
 
 
 class Means(NamedTuple):
-    """The mean ``velocities`` on rings at some ``distances`` from the wall.
+    """The mean ``velocities`` on the `CIRCLES`.
 
     ``shears`` is the wall shear over the reference's, in time. ``last`` is the final velocity.
     """
 
-    distances: np.ndarray
     velocities: np.ndarray
     shears: np.ndarray
     last: fem.Function
+
+
+def on_circles(places: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the means on the `CIRCLES` of ``values`` at some ``places`` in the cross-section.
+
+    Every angle must count equally, because a streak may stay in its place for the whole run. The
+    nodes at one distance from the wall lie at only some angles, so the values are interpolated.
+    """
+    places, line = np.unique(places.round(9), axis=0, return_inverse=True)
+    along = np.bincount(line, values) / np.bincount(line)
+    circles = np.outer((1 - CIRCLES / WALL_UNITS) / 2, np.exp(2j * np.pi * np.arange(720) / 720))
+    return griddata(places, along, (circles.real, circles.imag), fill_value=0).mean(axis=1)
 
 
 def transferred(velocity: fem.Function, space: fem.FunctionSpace) -> fem.Function:
@@ -108,17 +122,7 @@ def averages(
         space = simulation.velocity.function_space
         points, owned = space.tabulate_dof_coordinates(), space.dofmap.index_map.size_local
         inside = np.flatnonzero((points[:owned, 2] > 0.5) & (points[:owned, 2] < FED_BACK))
-        distances = (1 - 2 * np.hypot(*points[inside, :2].T)) * WALL_UNITS
-        # The nodes are gathered in rings, each of which is about 6% further from the wall.
-        labels = (16 * np.log1p(distances)).round()
-        rings = np.unique(np.concatenate(comm.allgather(labels)))
-        ring = np.searchsorted(rings, labels)
-        counts = comm.allreduce(np.bincount(ring, minlength=len(rings)))
-        rings = comm.allreduce(np.bincount(ring, distances, len(rings))) / counts
-
-        def means(field: Any) -> np.ndarray:
-            return comm.allreduce(np.bincount(ring, nodal(field)[inside, 2], len(rings))) / counts
-
+        wall = inside[np.isclose(np.hypot(*points[inside, :2].T), 0.5)]
         if start is None:
             simulation.set_initial(disturbed)
         else:
@@ -126,18 +130,20 @@ def averages(
             inlet.follow(simulation, points)
         settled, span = (0, DEVELOPING) if start is None else (ADAPTING, AVERAGED)
         settled, end = (0, 8 * step) if script.quick else (settled, settled + span)
-        profiles, shears = [], []
+        sums, shears = np.zeros(len(inside)), []
         while simulation.time < end - step / 2:
             simulation.advance()
             inlet.follow(simulation, points)
             if simulation.steps % 4 == 0:
-                shear = abs(means(simulation.wall_shear())[0]) / FRICTION_VELOCITY**2
+                stresses = np.concatenate(comm.allgather(nodal(simulation.wall_shear())[wall, 2]))
+                shear = abs(stresses.mean()) / FRICTION_VELOCITY**2
                 if simulation.time > settled:
-                    profiles.append(means(simulation.velocity))
+                    sums += nodal(simulation.velocity)[inside, 2]
                     shears.append(shear)
                 if simulation.steps % 80 == 0:
                     script.say(f"{name}: t = {simulation.time:.1f}, shear / reference {shear:.3f}")
-        return Means(rings, np.mean(profiles, axis=0), np.array(shears), simulation.velocity)
+        rows = np.vstack(comm.allgather(np.column_stack([points[inside, :2], sums / len(shears)])))
+        return Means(on_circles(rows[:, :2], rows[:, 2]), np.array(shears), simulation.velocity)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -152,21 +158,21 @@ def main(script: Script) -> None:
     last = averages(script, distribute(lambda: pipe(0.6 * fineness)), "none", 2 * step, None).last
     with Comparison(script) as table:
         for name in script.options.models:
-            rings, profile, shears, last = averages(script, domain, name, step, last)
-            label, curves[name] = {"none": "no model"}.get(name, name), (rings, profile)
+            profile, shears, last = averages(script, domain, name, step, last)
+            label, curves[name] = {"none": "no model"}.get(name, name), profile
             cells = domain.mesh.topology.index_map(3).size_global
             table.computed(f"{cells:,} hexahedra, P1-P1", f"Δt = {step:.3g}")
             stress = FRICTION_VELOCITY**2
             table.relative(f"{label}: mean wall shear", stress * shears.mean(), stress, 0.08)
             halves = [half.mean() for half in np.array_split(shears, 2)]
             table.at_most(f"{label}: its change between two halves", np.ptp(halves), None)
-            errors = np.interp(DISTANCES, rings, profile) / VELOCITIES - 1
+            errors = np.interp(DISTANCES, CIRCLES, profile) / VELOCITIES - 1
             table.at_most(f"{label}: largest error of the mean velocity", abs(errors).max(), 0.08)
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        for name, (rings, profile) in curves.items():
-            axes.semilogx(rings[1:], profile[1:], label=name)
+        for name, profile in curves.items():
+            axes.semilogx(CIRCLES, profile, label=name)
         axes.plot(DISTANCES, VELOCITIES, "ko", markersize=4, label="El Khoury et al.")
         axes.set(xlabel="distance from the wall, in wall units", ylabel="mean / bulk velocity")
         axes.legend()
