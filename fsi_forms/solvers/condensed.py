@@ -82,7 +82,12 @@ class Multilevel:
         if level := self._coarse:
             shrinks = level.comm.allreduce(level.matrix.rows) >= _FEWEST_NODES * level.comm.size
             cycle = level.large and shrinks and single and not plan.overridden("coarse_")
-            level.adopt((_CyclingCoarseSolver if cycle else DirectCoarseSolver)(level, plan), bits)
+            solver = (
+                _CyclingCoarseSolver(level, plan)
+                if cycle
+                else DirectCoarseSolver(level, plan, bits)
+            )
+            level.adopt(solver, bits)
 
     def update(self, ksp: PETSc.KSP, drifted: bool) -> None:
         """Rebuild the preconditioner of ``ksp`` for a new Jacobian.

@@ -164,13 +164,16 @@ class CoarseLevel:
 
 
 class DirectCoarseSolver:
-    """An exact solver for a coarse level: on every rank if it is small, and otherwise by MUMPS."""
+    """An exact solver for a coarse level: on every rank if it is small, and otherwise by MUMPS.
 
-    def __init__(self, level: CoarseLevel, plan: Plan) -> None:
+    On every rank, its factors are numbers of that many ``bits``.
+    """
+
+    def __init__(self, level: CoarseLevel, plan: Plan, bits: int = 64) -> None:
         self._level, self._overrides = level, plan.overrides
         raw = plan.overridden("coarse_")
         plain = level.matrix.block_size in BLOCK_SIZES and not (level.large or raw)
-        self._pc: Replicated | PETSc.PC = Replicated(level.matrix) if plain else PETSc.PC()
+        self._pc: Replicated | PETSc.PC = Replicated(level.matrix, bits) if plain else PETSc.PC()
 
     def update(self) -> None:
         level = self._level

@@ -16,10 +16,11 @@ from fsi_forms.solvers.matrix import BlockMatrix
 class Replicated:
     """An exact LU factorisation that pivots only within blocks, with the methods of a PETSc PC.
 
-    The attribute ``solution`` holds the last solution, of all ranks together.
+    The factors of ``matrix`` are numbers of 32 or 64 ``bits``. The attribute ``solution`` holds
+    the last solution, of all ranks together.
     """
 
-    def __init__(self, matrix: BlockMatrix) -> None:
+    def __init__(self, matrix: BlockMatrix, bits: int = 64) -> None:
         self._matrix, comm, halo = matrix, matrix.comm, matrix.halo
         parts = comm.allgather((halo.start + matrix.row_of_blocks(), halo.names()[matrix.columns]))
         rows, columns = map(np.concatenate, zip(*parts, strict=True))
@@ -31,7 +32,7 @@ class Replicated:
         pattern.data[:] = len(rows)
         pattern[place[rows], place[columns]] = np.arange(len(rows))
         sources = np.argsort(place).astype(np.int32)
-        self._factors = Factors(matrix, pattern, sources, place.astype(np.int32), bits=64)
+        self._factors = Factors(matrix, pattern, sources, place.astype(np.int32), bits)
         self.solution = PETSc.Vec().createSeq(len(place) * matrix.block_size, comm=PETSc.COMM_SELF)
 
     def setUp(self) -> None:

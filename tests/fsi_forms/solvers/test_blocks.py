@@ -70,12 +70,13 @@ def test_the_sweep_is_petscs_restricted_schwarz(size):
 
 
 @pytest.mark.parametrize("size", SIZES)
-def test_the_replicated_factors_are_exact(size):
+@pytest.mark.parametrize(("bits", "rounding"), [(64, 1e-12), (32, 1e-5)])
+def test_the_replicated_factors_are_exact(size, bits, rounding):
     matrix, load = random_matrix(size)
-    solver, x = Replicated(matrix), matrix.vector()
+    solver, x = Replicated(matrix, bits), matrix.vector()
     solver.setUp()
     solver.apply(load, x)
-    assert difference(matrix, x, matrix.petsc().mult, load) < 1e-12
+    assert difference(matrix, x, matrix.petsc().mult, load) < rounding
 
 
 @pytest.mark.parametrize("size", SIZES)
