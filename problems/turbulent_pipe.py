@@ -37,7 +37,7 @@ VELOCITIES = 0.3369, 0.5929, 0.7550, 0.8636, 0.9666, 1.0805, 1.1443, 1.2132, 1.2
 CIRCLES = np.union1d(DISTANCES, np.geomspace(2, 170, 40))
 FED_BACK = 3.0
 #: The times that the turbulence takes to develop and to adapt, and that of the means.
-DEVELOPING, ADAPTING, AVERAGED = 40.0, 10.0, 22.0
+DEVELOPING, ADAPTING, AVERAGED = 40.0, 8.0, 24.0
 MODELS = {"none": None, "sigma": fsi.Sigma()}
 
 

@@ -8,9 +8,9 @@ LENGTH = 3.5
 
 
 def pipe(fineness: float) -> TaggedMesh:
-    """Return hexahedra. At a ``fineness`` of 1, the wall's measure 1.5 by 10 by 30 wall units."""
+    """Return hexahedra. At a ``fineness`` of 1, the wall's measure 1.5 by 10 by 18 wall units."""
     section, quadrilaterals, rim = _section(round(28 * fineness), round(15 * fineness))
-    count, levels = len(section), np.linspace(0, LENGTH, 7 * max(round(6 * fineness), 1) + 1)
+    count, levels = len(section), np.linspace(0, LENGTH, 7 * max(round(10 * fineness), 1) + 1)
     points = np.column_stack([np.tile(section, (len(levels), 1)), levels.repeat(count)])
     slices, following = count * np.arange(len(levels) - 1)[:, None, None], np.roll(rim, -1)
     cells = (np.hstack([quadrilaterals, quadrilaterals + count]) + slices).reshape(-1, 8)
