@@ -100,5 +100,6 @@ if __name__ == "__main__":
     for size in SIZES:
         test_the_product_is_petscs(size)
         test_the_sweep_is_petscs_restricted_schwarz(size)
-        test_the_replicated_factors_are_exact(size)
+        test_the_replicated_factors_are_exact(size, 64, 1e-12)
+        test_the_replicated_factors_are_exact(size, 32, 1e-5)
         test_merging_is_the_galerkin_product(size)
