@@ -24,7 +24,13 @@ EXPERIMENTS = {
 }
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+# These take the longest, and would keep `make test` from ending within ten minutes.
+LONG = "compliant_branch", "pressure_pulse", "bypass_graft", "aneurysm_les"
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in EXPERIMENTS]
+)
 def test_quick_experiment(name, tmp_path):
     module, (figures, sound) = import_module(f"problems.{name}"), EXPERIMENTS[name]
     options = getattr(module, "add_arguments", add_options)

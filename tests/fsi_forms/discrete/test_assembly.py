@@ -82,7 +82,9 @@ def test_a_matrix_is_dolfinxs(forms):
     assert_same(found.data, fem.assemble_matrix(compiled).data)
 
 
-@pytest.mark.parametrize("dimension", [2, 3], ids=["quadrilaterals", "hexahedra"])
+@pytest.mark.parametrize(
+    "dimension", [2, pytest.param(3, marks=pytest.mark.slow)], ids=["quadrilaterals", "hexahedra"]
+)
 def test_cells_that_are_not_simplices_are_assembled_as_by_dolfinx(dimension):
     domain = distribute(lambda: box([1] * dimension, [3] * dimension, simplices=False))
     space, rng = fem.functionspace(domain.mesh, ("Lagrange", 1)), np.random.default_rng(0)
