@@ -16,7 +16,7 @@ from benchmarks.cases import Case
 from benchmarks.counting import build_counter
 from benchmarks.parts.size import LARGE, MILLION
 from benchmarks.processes import execute
-from benchmarks.table import Row, at_most, reported
+from benchmarks.table import Row, at_least, at_most, reported
 from problems.process.launcher import find_launcher
 
 _MANY_RANKS, _BALANCED_RANKS, _STEPS = 16, 8, 12
@@ -38,7 +38,11 @@ def bandwidth(bench: Bench) -> Iterator[Row]:
     ):
         moved = sum(_BYTES_A_FLOP[event] * rank[event]["flops"] for rank in ranks for event in work)
         rate = moved / max(rank[clock]["seconds"] for rank in ranks)
-        yield reported(f"share of it in {label}", 100 * rate / triad, "%", f"{rate / 1e9:.1f} GB/s")
+        row, share, detail = f"share of it in {label}", 100 * rate / triad, f"{rate / 1e9:.1f} GB/s"
+        if clock == "KSPSolve":
+            yield at_least(row, share, 50, "%", detail)
+        else:
+            yield reported(row, share, "%", detail)
 
 
 def cluster(bench: Bench) -> Iterator[Row]:

@@ -27,7 +27,7 @@ _PEER_RUNS, _RUNS_BETWEEN = 3, 4
 
 def rigid(bench: Bench) -> Iterator[Row]:
     """Yield the speed and the agreement of the rigid case beside svMultiPhysics."""
-    yield from _beside_svmultiphysics(bench, bench.cases.rigid(), RANKS, 20)
+    yield from _beside_svmultiphysics(bench, bench.cases.rigid(), RANKS, 40)
 
 
 def compliant(bench: Bench) -> Iterator[Row]:
