@@ -8,8 +8,8 @@ export OPENBLAS_NUM_THREADS := 1
 BIN := $(ENV)/bin
 # The tests of what differs between builds of DOLFINx, PETSc and MPI.
 BUILD_TESTS := tests/postprocess/test_exchange.py tests/fsi_forms/test_parallel.py \
-	tests/meshing/test_distribution.py tests/fsi_forms/solvers/test_options.py \
-	tests/problems/case/cli/test_cli.py
+	tests/meshing/test_distribution.py tests/meshing/test_parallel_reading.py \
+	tests/fsi_forms/solvers/test_options.py tests/problems/case/cli/test_cli.py
 
 demo: install
 	$(BIN)/fsi-forms demo $(ARGS)

@@ -47,6 +47,12 @@ def layered_regions(mesh: TaggedMesh) -> dict[str, Layers]:
     return found
 
 
+def count_levels(nodes: int, base: int) -> int:
+    """Return the levels of a region of so many ``nodes``, ``base`` in each, or 0 if none fit."""
+    levels, rest = divmod(nodes, max(base, 1))
+    return levels if not rest and 2 <= levels <= min(_MOST_LAYERS + 1, base) else 0
+
+
 def in_staircase_order(mesh: TaggedMesh) -> Indices:
     """Return the cells of a ``mesh``, in a node order in which dividing them keeps its layers.
 
@@ -72,8 +78,7 @@ def _thinnest(mesh: TaggedMesh, cells: Indices) -> Layers | None:
     inside = np.bincount(mesh.cells[cells].ravel(), minlength=len(mesh.points)) > 0
     for base in sorted(_bases(mesh, cells, inside), key=len, reverse=True):
         nodes = np.unique(base)
-        levels, rest = divmod(int(inside.sum()), len(nodes))
-        if rest or not 2 <= levels <= min(_MOST_LAYERS + 1, len(nodes)):
+        if not (levels := count_levels(int(inside.sum()), len(nodes))):
             continue
         if (columns := _columns(mesh, cells, nodes, levels)) is None:
             continue

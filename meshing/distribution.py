@@ -20,11 +20,13 @@ from meshing.parallel.blocks import (
     MeshBlock,
     block_starts,
     handed_out,
+    holders_of,
     layer_blocks,
     rows_of,
     sent,
 )
-from meshing.parallel.converted import ConvertedMesh, fingerprint, opened, read_converted
+from meshing.parallel.converted import ConvertedMesh, MeshFile, fingerprint, opened
+from meshing.parallel.reading import read_block
 from meshing.refinement import refined_block
 from meshing.shapes import SHAPES, vtk_to_basix
 from meshing.tagged import TaggedMesh
@@ -79,8 +81,9 @@ def read_domain(
 ) -> Domain:
     """Read a volume mesh over the MPI ranks, all of which must call this function.
 
-    The first time that a large file is read, rank 0 checks it and converts it into the cache. From
-    then on each rank reads only its own part.
+    The ranks read and check an XDMF or HDF5 file together, each its own rows. A file that needs a
+    repair, or has another format, is read by rank 0. If it is large, it is converted into the
+    cache, from which each rank reads its own rows in later runs.
 
     Args:
         path: any mesh that `read_mesh` reads.
@@ -88,11 +91,13 @@ def read_domain(
         scale: the factor of every coordinate, such as 0.1 from mm to cm.
         refinement: the number of parts into which each edge is divided, as in `distribute`.
     """
-    return distribute(lambda: read_converted(Path(path)), comm, scale=scale, refinement=refinement)
+    return distribute(MeshFile(Path(path)), comm, scale=scale, refinement=refinement)
 
 
 def _block(make: TaggedMesh | Callable[[], TaggedMesh], comm: MPI.Comm, parts: int) -> MeshBlock:
     """Return this rank's block of the mesh that rank 0 makes, with edges in so many ``parts``."""
+    if isinstance(make, MeshFile) and parts == 1 and (read := read_block(make.path, comm)):
+        return MeshBlock(read.mesh, _layers(comm, read.mesh, read.thin_regions))
     whole: list[MeshBlock] = []
 
     def make_and_locate() -> tuple[Path, str | None] | None:
@@ -112,7 +117,7 @@ def _block(make: TaggedMesh | Callable[[], TaggedMesh], comm: MPI.Comm, parts: i
     if parts > 1:
         layered = comm.bcast([*whole[0].layers] if whole else None)
         fine = refined_block(comm, whole.pop().mesh if whole else None, parts)
-        return MeshBlock(fine, _layers(comm, fine, layered) if layered else {})
+        return MeshBlock(fine, _layers(comm, fine, layered))
     # Where each node has a cache of its own, rank 0 reads for the others.
     if stored and comm.allreduce(fingerprint(stored[0]) == stored[1], MPI.LAND):
         return opened(stored[0]).part(comm.rank, comm.size)
@@ -124,6 +129,8 @@ def _layers(comm: MPI.Comm, block: TaggedMesh, regions: list[str]) -> dict[str, 
 
     Rank 0 finds them, for which it is sent only the cells in those regions and beside them.
     """
+    if not regions:
+        return {}
     inside = np.isin(block.cell_tags, [block.regions[name] for name in regions])
     nodes = np.unique(np.concatenate(comm.allgather(np.unique(block.cells[inside]))))
     near = np.flatnonzero(np.isin(block.cells, nodes).sum(axis=1) >= block.dimension)
@@ -156,7 +163,7 @@ def _create_mesh(
     def partition(*arguments: Any) -> Any:
         ranks[:] = graph.partitioner()(*arguments).array
         for region in layers.values():
-            holders = np.searchsorted(starts, region.cells, side="right") - 1
+            holders = holders_of(starts, region.cells)
             own, leading = sent(comm, holders, region.cells, rows_of(comm, ranks, region.leaders))
             ranks[own - starts[comm.rank]] = leading
         return graph.adjacencylist(ranks[:, None])._cpp_object

@@ -15,6 +15,16 @@ from meshing.limits import check_count
 _SPARE_MEMORY = 2**29
 
 
+class Share(NamedTuple):
+    """The rows that one ``rank`` among so many ``ranks`` reads of each dataset."""
+
+    rank: int
+    ranks: int
+
+
+WHOLE = Share(0, 1)
+
+
 class Contents(NamedTuple):
     """What was read from an HDF5 file.
 
@@ -29,28 +39,29 @@ class Contents(NamedTuple):
     top_names: list[str]
 
 
-def read_datasets(path: Path, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """Return the datasets ``names`` of the file ``path``, all of which must exist.
+def read_datasets(path: Path, names: Iterable[str], share: Share = WHOLE) -> dict[str, np.ndarray]:
+    """Return a ``share`` of the datasets ``names`` of the file ``path``, which must all exist.
 
     Each call starts a child process, so ask for all datasets at once.
     """
     names = sorted(set(names))
-    arrays = _read(path, ["names", *names]).arrays
+    arrays = _read(path, share, ["names", *names]).arrays
     for name in (name for name in names if name not in arrays):
         raise InputError(f"'{path.name}' has no dataset '{name}'")
     return arrays
 
 
-def read_matching(path: Path, pattern: str) -> Contents:
-    """Read the datasets of ``path``, at most one group deep, whose names match ``pattern``."""
-    return _read(path, ["pattern", pattern])
+def read_matching(path: Path, pattern: str, share: Share = WHOLE) -> Contents:
+    """Read a ``share`` of the datasets of ``path`` that match ``pattern``, up to a group deep."""
+    return _read(path, share, ["pattern", pattern])
 
 
-def _read(path: Path, wanted: list[str]) -> Contents:
+def _read(path: Path, share: Share, wanted: list[str]) -> Contents:
     check_file(path)
     path.open("rb").close()  # A file that may not be read is not to be called damaged.
     script = Path(__file__).with_name("hdf5_child.py")
-    child = run_limited(script, [str(path), *wanted], path.stat().st_size, _SPARE_MEMORY)
+    arguments = [str(path), *map(str, share), *wanted]
+    child = run_limited(script, arguments, path.stat().st_size, _SPARE_MEMORY)
     if crash := crash_of(child):
         answer = f"its reader crashed: {crash}"
     elif child.returncode:

@@ -1,8 +1,8 @@
 """The script that `meshing.files.hdf5` runs. It imports no module that would start MPI.
 
-Its arguments are the file, the word ``names`` or ``pattern``, and then the datasets' names or a
-regular expression for them. It pickles the fields of a ``Contents``, or an error message, to
-standard output.
+Its arguments are the file, which block of rows to read and of how many, the word ``names`` or
+``pattern``, and then the datasets' names or a regular expression for them. It pickles the fields of
+a ``Contents``, or an error message, to standard output.
 """
 
 import math
@@ -19,13 +19,13 @@ _MOST_UNWRITTEN_BYTES = 2**24
 
 
 def main() -> None:
-    path, mode, *wanted = sys.argv[1:]
+    path, block, blocks, mode, *wanted = sys.argv[1:]
     answer: Any
     try:
         # A cluster's file system may have no locks.
         with h5py.File(path, "r", locking=False) as file:
             names = wanted if mode == "names" else _matching(file, wanted[0])
-            answer = _contents(file, names)
+            answer = _contents(file, names, int(block), int(blocks))
     except Exception as error:  # HDF5's complaints arrive as errors of many unrelated types.
         answer = f"{type(error).__name__}: {error}"
     pickle.dump(answer, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
@@ -38,12 +38,15 @@ def _matching(file: h5py.File, pattern: str) -> list[str]:
     return [name for name in names if re.fullmatch(pattern, name)]
 
 
-def _contents(file: h5py.File, names: list[str]) -> tuple[Any, ...]:
+def _contents(file: h5py.File, names: list[str], block: int, blocks: int) -> tuple[Any, ...]:
     arrays, element_types = {}, {}
     for name in names:
         if name in file and isinstance(dataset := file[name], h5py.Dataset):
             _check_stored(dataset)
-            arrays[name] = np.asarray(dataset[()])
+            first, end = (
+                max(dataset.shape[:1], default=0) * k // blocks for k in (block, block + 1)
+            )
+            arrays[name] = np.asarray(dataset[first:end] if dataset.shape else dataset[()])
             if isinstance(kind := dataset.attrs.get("elem_type"), str | bytes):
                 element_types[name] = kind.encode() if isinstance(kind, str) else bytes(kind)
     return arrays, element_types, list(file)

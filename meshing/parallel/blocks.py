@@ -91,8 +91,13 @@ def block_starts(comm: MPI.Comm, count: int) -> Indices:
     return np.cumsum([0, *comm.allgather(count)])
 
 
+def holders_of(starts: Indices, rows: Indices) -> Indices:
+    """Return the rank whose block has each of the ``rows``, given the blocks' ``starts``."""
+    return np.searchsorted(starts, rows, side="right") - 1
+
+
 def rows_of(comm: MPI.Comm, block: np.ndarray, wanted: Indices) -> np.ndarray:
     """Return the ``wanted`` rows of a table of which this rank has one ``block``. Collective."""
     starts = block_starts(comm, len(block))
-    holders = np.searchsorted(starts, wanted, side="right") - 1
+    holders = holders_of(starts, wanted)
     return asked(comm, holders, wanted, lambda rows: block[rows - starts[comm.rank]])

@@ -38,6 +38,21 @@ class ConvertedMesh(TaggedMesh):
     entry: Path | None = field(default=None, init=False)
 
 
+@dataclass(eq=False)
+class MeshFile:
+    """A function that returns the whole mesh at ``path``, and reads it only when first called.
+
+    `distribute` does not call it if the ranks can read the file together.
+    """
+
+    path: Path
+    _mesh: TaggedMesh | None = None
+
+    def __call__(self) -> TaggedMesh:
+        self._mesh = self._mesh or read_converted(self.path)
+        return self._mesh
+
+
 def read_converted(path: Path) -> TaggedMesh:
     """Return what `read_mesh` returns for ``path``, with the same warnings, through the cache."""
     name = hashlib.sha256(f"{path.resolve()} {_readers()}".encode(errors="replace")).hexdigest()

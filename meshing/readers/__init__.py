@@ -12,6 +12,7 @@ from xml.parsers.expat import ExpatError
 
 from fsi_forms import InputError
 from meshing.files.contents import read_bytes
+from meshing.files.hdf5 import WHOLE, Share
 from meshing.repair.pipeline import repair_mesh
 from meshing.repair.raw_mesh import RawMesh
 from meshing.tagged import TaggedMesh
@@ -50,14 +51,20 @@ def read_mesh(path: str | Path) -> TaggedMesh:
             names the file and the cause.
     """
     try:
-        return repair_mesh(_read(Path(path)))
+        return repair_mesh(read_raw(Path(path)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
 
 
-def _read(path: Path) -> RawMesh:
+def read_raw(path: Path, share: Share = WHOLE) -> RawMesh:
+    """Return the unchecked content of ``path``, or a ``share`` of its rows if it is in HDF5."""
     try:
-        return import_module(f"meshing.readers.{_format(path)}").read(path)
+        name = _format(path)
+        if share == WHOLE:
+            return import_module(f"meshing.readers.{name}").read(path)
+        if name not in ("xdmf", "hdf5_meshes"):
+            raise InputError("this format can only be read whole")
+        return import_module(f"meshing.readers.{name}").read(path, share)
     except InputError:
         raise
     except PermissionError as error:

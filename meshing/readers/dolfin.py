@@ -13,7 +13,7 @@ from meshing.files.contents import read_text
 from meshing.limits import check_count
 from meshing.readers.elements import facet_block
 from meshing.readers.vampy import name_caps
-from meshing.repair.raw_mesh import UNTAGGED, Block, RawMesh, node_positions
+from meshing.repair.raw_mesh import TAG_LIMIT, UNTAGGED, Block, RawMesh, node_positions
 
 _COLUMNS = {
     "vertex": ("index", "x", "y"),
@@ -88,7 +88,7 @@ def _tables(path: Path) -> list[_Table]:
 def _marked(table: _Table, cells: Block) -> list[Block]:
     rows, dimension = table.rows(), int(table.attributes["dim"])
     # The largest size_t is DOLFIN's "unset".
-    tags = np.where(abs(rows[:, -1]) < 2**31 - 2**16, rows[:, -1], UNTAGGED)
+    tags = np.where(abs(rows[:, -1]) < TAG_LIMIT, rows[:, -1], UNTAGGED)
     index = rows[:, 0].astype(np.int64)
     if dimension == cells.dimension:
         return [Block.of(cells.shape, cells.nodes[index], tags)]

@@ -5,16 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from fsi_forms import InputError
-from meshing.files.hdf5 import read_matching
+from meshing.files.hdf5 import WHOLE, Share, read_matching
 from meshing.readers import exodus
 from meshing.repair.raw_mesh import UNTAGGED, Block, RawMesh
 
 _DOLFIN_ARRAYS = r"mesh/coordinates|[^/]+/(topology|values)"
 
 
-def read(path: Path) -> RawMesh:
-    """Return the DOLFIN or Exodus mesh in the HDF5 file ``path``."""
-    arrays, element_types, top_names = read_matching(path, f"{_DOLFIN_ARRAYS}|{exodus.VARIABLES}")
+def read(path: Path, share: Share = WHOLE) -> RawMesh:
+    """Return the mesh in the HDF5 file ``path``. Only DOLFIN's can be read one ``share`` apart."""
+    pattern = f"{_DOLFIN_ARRAYS}|{exodus.VARIABLES}" if share == WHOLE else _DOLFIN_ARRAYS
+    arrays, element_types, top_names = read_matching(path, pattern, share)
     if "mesh/coordinates" in arrays:
         return _from_dolfin(path, arrays)
     if "eb_prop1" in arrays:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsi_forms import InputError
 from meshing.files.contents import numbers, read_text
-from meshing.files.hdf5 import read_datasets
+from meshing.files.hdf5 import WHOLE, Share, read_datasets
 from meshing.readers.elements import choose_tags, match_points, run_length
 from meshing.repair.raw_mesh import UNTAGGED, Block, RawMesh, integers
 
@@ -45,14 +45,18 @@ _FACET_WORDS = ("boundary", "boundaries", "facets", "facet", "mf")
 type Arrays = dict[Element, np.ndarray]
 
 
-def read(path: Path) -> RawMesh:
-    """Return the mesh of the XDMF file ``path``, with facets from a file beside it if need be."""
-    raw = _read_file(path)
+def read(path: Path, share: Share = WHOLE) -> RawMesh:
+    """Return the mesh of the XDMF file ``path``, with facets from a file beside it if need be.
+
+    A ``share`` holds some rows of each table, with the whole mesh's numbers for the points. It
+    raises `InputError` if rows mean something only together with the others.
+    """
+    raw = _read_file(path, share)
     dimension = raw.dimension - 1
     if all(block.dimension != dimension for block in raw.blocks) and (beside := _facet_file(path)):
-        facets = _read_file(beside)
+        facets = _read_file(beside, share)
         blocks = [block for block in facets.blocks if block.dimension == dimension]
-        _add(raw, facets.points, blocks, beside.name)
+        _add(raw, facets.points, blocks, beside.name, share)
     return raw
 
 
@@ -66,7 +70,7 @@ def _facet_file(path: Path) -> Path | None:
     return None
 
 
-def _read_file(path: Path) -> RawMesh:
+def _read_file(path: Path, share: Share) -> RawMesh:
     root = ElementTree.fromstring(read_text(path))
     for collection in root.iter("Grid"):
         if collection.get("CollectionType") == "Temporal":
@@ -74,7 +78,7 @@ def _read_file(path: Path) -> RawMesh:
     geometry = root.find(".//Geometry")
     if geometry is None:
         raise InputError(f"'{path.name}' has no Geometry")
-    data = _read_arrays(root, path)
+    data = _read_arrays(root, path, share)
     raw = RawMesh(str(path), _points(geometry, data), oriented=False)
     for grid in root.iter("Grid"):
         if (topology := grid.find("Topology")) is None:
@@ -90,12 +94,17 @@ def _read_file(path: Path) -> RawMesh:
         if own is None or own is geometry or not len(own):
             raw.blocks += blocks
         else:
-            _add(raw, _points(own, data), blocks, grid.get("Name", path.name))
+            _add(raw, _points(own, data), blocks, grid.get("Name", path.name), share)
     return raw
 
 
-def _add(raw: RawMesh, points: np.ndarray, blocks: list[Block], name: str) -> None:
+def _add(raw: RawMesh, points: np.ndarray, blocks: list[Block], name: str, share: Share) -> None:
     """Add ``blocks`` whose nodes refer to their own copy of the ``points``."""
+    if np.array_equal(points, raw.points):
+        raw.blocks += blocks
+        return
+    if share != WHOLE:
+        raise InputError(f"'{name}' numbers the points in its own way")
     for block in blocks:
         used, nodes = np.unique(block.nodes, return_inverse=True)
         positions = match_points(points[used], raw.points, used, name)
@@ -143,7 +152,7 @@ def _split_mixed(values: np.ndarray) -> list[tuple[str, np.ndarray]]:
     return tables
 
 
-def _read_arrays(root: Element, path: Path) -> Arrays:
+def _read_arrays(root: Element, path: Path, share: Share) -> Arrays:
     """Read the data of every element that describes the mesh, opening each HDF5 file once."""
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
     parents = [root.find(".//Geometry"), *(grid.find("Topology") for grid in grids)]
@@ -161,12 +170,24 @@ def _read_arrays(root: Element, path: Path) -> Arrays:
             stored.setdefault(beside if beside.exists() else path.parent / file, {})[parent] = (
                 dataset
             )
-        else:
+        elif share == WHOLE:
             arrays[parent] = _inline_data(parent, item, path)
+        else:
+            raise InputError(f"a {parent.tag} in '{path.name}' is not stored in HDF5")
     for source, names in stored.items():
-        datasets = read_datasets(source, names.values())
+        datasets = read_datasets(source, names.values(), share)
         arrays |= {parent: datasets[name] for parent, name in names.items()}
+    if share != WHOLE and not all(_stands_alone(*item) for item in arrays.items()):
+        raise InputError(f"the tables of '{path.name}' cannot be read in parts")
     return arrays
+
+
+def _stands_alone(parent: Element, rows: np.ndarray) -> bool:
+    """Return whether some ``rows`` of an element's data tell what all of them mean."""
+    if parent.tag == "Attribute":
+        # Real numbers are tags only if all of them are whole.
+        return rows.dtype.kind in "iu"
+    return rows.ndim == 2 and rows.shape[1] > 1
 
 
 def _inline_data(parent: Element, item: Element, path: Path) -> np.ndarray:

@@ -1,5 +1,9 @@
 """Match the faces of a raw mesh to the sides of its cells, and name the rest of its boundary."""
 
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from fsi_forms import InputError
@@ -21,7 +25,7 @@ def tag_faces(raw: RawMesh, cells: Block, sides: Sides) -> Block:
     dimension = cells.dimension - 1
     found, tags = _listed_facets(raw, sides)
     listed = set(np.unique(tags).tolist())
-    found, tags = _without_background(sides, found, tags)
+    found, tags = without_background(sides, found, tags)
     kept, tags = one_group_each(raw, dimension, found, tags)
     side_tags = np.full(len(sides.nodes), UNTAGGED)
     side_tags[found[kept]] = tags
@@ -65,13 +69,21 @@ def _listed_facets(raw: RawMesh, sides: Sides) -> tuple[Indices, Indices]:
     return found[found >= 0], facet_tags[found >= 0]
 
 
-def _without_background(sides: Sides, found: Indices, tags: Indices) -> tuple[Indices, Indices]:
-    """Drop the interior facets that only carry DOLFIN's default value, which marks no face."""
+def without_background(
+    sides: Sides, found: Indices, tags: Indices, summed: Callable[[Any], Any] = lambda own: own
+) -> tuple[Indices, Indices]:
+    """Drop the interior facets that only carry DOLFIN's default value, which marks no face.
+
+    The facets were ``found`` at these positions among the ``sides``. If ranks share the sides,
+    ``summed`` must add up a value over them.
+    """
     interior = ~np.isin(found, sides.outer)
     values, counts = np.unique(tags[interior & ~np.isin(found, sides.between)], return_counts=True)
-    if not values.size or counts.max() <= (len(sides.nodes) - len(sides.outer)) / 4:
+    listed = summed(Counter(dict(zip(values.tolist(), counts.tolist(), strict=True))))
+    value, count = max(sorted(listed.items()), key=lambda item: item[1], default=(0, 0))
+    if count <= summed(len(sides.nodes) - len(sides.outer)) / 4:
         return found, tags
-    marked = ~interior | (tags != values[counts.argmax()])
+    marked = ~interior | (tags != value)
     return found[marked], tags[marked]
 
 
@@ -132,21 +144,20 @@ def _smooth_patches(raw: RawMesh, facets: Indices) -> list[Indices]:
     return [np.flatnonzero(patch == index) for index in largest[: _MAX_PATCHES + 1]]
 
 
-def check_contact(raw: RawMesh, cells: Block, sides: Sides, pieces: Indices) -> None:
+def check_contact(raw: RawMesh, facets: Indices, regions: Indices, pieces: Indices) -> None:
     """Refuse regions or pieces of ``raw`` that touch each other without sharing their facets.
 
-    ``sides`` are those of the ``cells``, and ``pieces`` numbers the connected piece of each cell.
+    The ``facets`` are its whole boundary, with the ``regions`` and connected ``pieces`` of their
+    cells.
     """
-    owners = sides.outer // len(SHAPES[cells.shape].sides)
-    parts = np.unique((pieces << 32 | cells.tags - UNTAGGED)[owners], return_inverse=True)[1]
+    parts = np.unique(pieces << 32 | regions - UNTAGGED, return_inverse=True)[1]
     if parts.max() == 0:
         return
-    facets = sides.nodes[sides.outer]
     here, there = _facing(raw, facets)
     apart = parts[here] != parts[there]
     if apart.any():
         pair = (here[apart][0], there[apart][0])
-        one, other = (raw.name(cells.dimension, cells.tags[owners[index]]) for index in pair)
+        one, other = (raw.name(raw.points.shape[1], regions[index]) for index in pair)
         raise InputError(
             f"regions '{one}' and '{other}' do not match where they meet (the mesh is not "
             f"conforming): {len(np.unique(here[apart]))} facets touch without sharing their nodes, "
@@ -166,7 +177,7 @@ def _facing(raw: RawMesh, facets: Indices) -> tuple[Indices, Indices]:
     centres = raw.points[facets].mean(axis=1)
     vectors = area_vectors(raw.points, facets)
     areas = np.linalg.norm(vectors, axis=1)
-    normals, sizes = vectors / areas[:, None], areas ** (1 / (raw.dimension - 1))
+    normals, sizes = vectors / areas[:, None], areas ** (1 / (raw.points.shape[1] - 1))
     distances, near = KDTree(centres).query(centres, k=min(5, len(facets)))
     opposed = np.einsum("ij,ikj->ik", normals, normals[near]) < -0.9
     gaps = abs(np.einsum("ij,ikj->ik", normals, centres[near] - centres[:, None]))

@@ -16,7 +16,7 @@ from meshing.connectivity import (
 from meshing.limits import check_count
 from meshing.repair.faces import check_contact, tag_faces
 from meshing.repair.groups import one_group_each
-from meshing.repair.raw_mesh import UNTAGGED, Block, RawMesh
+from meshing.repair.raw_mesh import COORDINATE_LIMIT, TAG_LIMIT, UNTAGGED, Block, RawMesh
 from meshing.repair.validity import check_sides, orient
 from meshing.shapes import SHAPES
 from meshing.tagged import TaggedMesh
@@ -38,7 +38,8 @@ def repair_mesh(raw: RawMesh) -> TaggedMesh:
     cells = _distinct_cells(raw)
     cells = cells._replace(nodes=orient(raw, cells))
     sides = check_sides(raw, cells)
-    check_contact(raw, cells, sides, pieces[cells.nodes[:, 0]])
+    boundary, owners = sides.nodes[sides.outer], sides.outer // len(SHAPES[cells.shape].sides)
+    check_contact(raw, boundary, cells.tags[owners], pieces[boundary[:, 0]])
     facets = tag_faces(raw, cells, sides)
     mesh = _without_unused_points(raw, cells, facets)
     for note in raw.notes:
@@ -66,14 +67,13 @@ def _check_points(raw: RawMesh) -> None:
         for node in (block.nodes.min(), block.nodes.max()):
             if not 0 <= node < len(points):
                 raise InputError(f"an element uses point {node}, but there are {len(points)}")
-        if block.tags.max() >= 2**31 - 2**16 or block.tags.min() < UNTAGGED:
+        if block.tags.max() >= TAG_LIMIT or block.tags.min() < UNTAGGED:
             raise InputError("a tag does not fit in 32 bits")
     for tag, nodes in raw.node_sets.items():
         if ((nodes < 0) | (nodes >= len(points))).any():
             raise InputError(f"node set '{raw.name(dimension - 1, tag)}' has unknown nodes")
     used = _used(raw, _cells(raw))
-    # Beyond this size the volumes overflow.
-    broken = np.flatnonzero(used & ~(abs(points) < 1e50).all(axis=1))
+    broken = np.flatnonzero(used & ~(abs(points) < COORDINATE_LIMIT).all(axis=1))
     if broken.size:
         raise InputError(
             f"{broken.size} points have coordinates that are not finite, "

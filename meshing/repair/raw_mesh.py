@@ -11,6 +11,10 @@ from meshing.connectivity import Indices, Points, find
 from meshing.shapes import GMSH_TYPES, SHAPES, gmsh_to_vtk
 
 UNTAGGED = -(2**31)
+# Tags have 32 bits, and this leaves room for new ones.
+TAG_LIMIT = 2**31 - 2**16
+# Beyond this size the volumes overflow.
+COORDINATE_LIMIT = 1e50
 
 
 class Block(NamedTuple):

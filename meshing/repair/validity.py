@@ -71,21 +71,27 @@ def _jacobian_range(points: Points, cells: Block) -> tuple[Points, Points]:
 
 
 def check_sides(raw: RawMesh, cells: Block) -> Sides:
-    """Return the sides of the oriented ``cells`` of ``raw``, and refuse cells that overlap.
+    """Return the sides of the oriented ``cells`` of ``raw``, and refuse cells that overlap."""
+    sides, folded = pair_sides(sides_of(SHAPES[cells.shape], cells.nodes), cells.tags)
+    _refuse(raw, sides.nodes, folded, "facets lie between cells that overlap, as inverted cells do")
+    return sides
 
-    Two neighbouring cells must run round their common side in opposite senses.
+
+def pair_sides(nodes: Indices, regions: Indices) -> tuple[Sides, np.ndarray]:
+    """Pair off the sides with these ``nodes``, and say which lie between cells that overlap.
+
+    Two neighbouring cells must run round their common side in opposite senses. The ``regions`` are
+    given for each side, or for each cell if the sides come cell by cell.
     """
-    shape = SHAPES[cells.shape]
-    nodes = sides_of(shape, cells.nodes)
     first, second, crowded = _pairs(nodes)
     sense = np.concatenate([*map(_sense, np.split(nodes, range(_CHUNK, len(nodes), _CHUNK)))])
     folded = np.zeros(len(nodes), dtype=bool)
     folded[first[sense[first] == sense[second]]] = folded[crowded] = True
-    _refuse(raw, nodes, folded, "facets lie between cells that overlap, as inverted cells do")
     outer = np.ones(len(nodes), dtype=bool)
     outer[first] = outer[second] = False
-    differ = cells.tags[first // len(shape.sides)] != cells.tags[second // len(shape.sides)]
-    return Sides(nodes, np.flatnonzero(outer), np.minimum(first[differ], second[differ]))
+    each = len(nodes) // len(regions)
+    differ = regions[first // each] != regions[second // each]
+    return Sides(nodes, np.flatnonzero(outer), np.minimum(first[differ], second[differ])), folded
 
 
 def _pairs(facets: Indices) -> tuple[Indices, Indices, Indices]:

@@ -15,7 +15,7 @@ from fsi_forms import InputError, ModelWarning, on_root
 from fsi_forms.errors import error_context
 from meshing import TaggedMesh
 from meshing.limits import check_count
-from meshing.parallel.converted import read_converted
+from meshing.parallel.converted import MeshFile, read_converted
 from postprocess.files.storage import as_output_error, write_json
 from postprocess.files.stored_settings import differences, without_marks
 from postprocess.recording.model_warnings import collect_model_warnings
@@ -88,6 +88,7 @@ class Meshes:
     def __init__(self, case: Case) -> None:
         check_circuit(case)
         self._case, self._refinement = case, 0.0
+        self._given = MeshFile(case.mesh.path)
         #: The mesh that was last generated, on rank 0.
         self.latest: CaseMesh | None = None
 
@@ -102,8 +103,9 @@ class Meshes:
         A mesh that was stored in the result ``folder`` for the same input is used again.
         """
         if not on_root(comm, lambda: self.generated):
-            on_root(comm, lambda: self.cell_count(case.mesh.refinement))
-            return build_problem(case, comm, lambda: self._given, None, round(case.mesh.refinement))
+            if (parts := round(case.mesh.refinement)) != 1:
+                on_root(comm, lambda: self.cell_count(parts))
+            return build_problem(case, comm, self._given, None, parts)
         mesh = partial(self._at, case.mesh.refinement, folder)
         jet_time = on_root(comm, lambda: mesh().jet_time)
         return build_problem(case, comm, lambda: mesh().mesh, jet_time)
@@ -126,14 +128,13 @@ class Meshes:
 
     def release(self) -> None:
         """Free the whole meshes that rank 0 holds, before a run needs the memory."""
-        self.latest = None
-        vars(self).pop("_given", None)
+        self.latest, self._given = None, MeshFile(self._case.mesh.path)
 
     def cell_count(self, refinement: float, folder: Path | None = None) -> int:
         """Return the number of cells at this ``refinement``, with any mesh in the ``folder``."""
         if self.generated:
             return len(self._at(refinement, folder).mesh.cells)
-        count = len(self._given.cells) * round(refinement) ** self._given.dimension
+        count = len(self._given().cells) * round(refinement) ** self._given().dimension
         with error_context("mesh.refinement"):
             check_count(count)
         return count
@@ -167,7 +168,7 @@ class Meshes:
     @cached_property
     def outline(self) -> Problem:
         """The problem on the coarsest mesh at hand, from which its flows and times are read."""
-        mesh = self.coarse if self.generated else self._given
+        mesh = self.coarse if self.generated else self._given()
         with _without_warnings():
             return build_problem(self._case, MPI.COMM_SELF, lambda: mesh)
 
@@ -182,12 +183,8 @@ class Meshes:
             caps = problem.model.open_faces
             centimetres = units.unit_factor(self._case.mesh.unit, units.LENGTH, "cgs")
             with _without_warnings():
-                mesh = coarsened(self._given, caps, centimetres, COARSE)
+                mesh = coarsened(self._given(), caps, centimetres, COARSE)
         return mesh if mesh and len(mesh.cells) < 0.7 * problem.model.cells else None
-
-    @cached_property
-    def _given(self) -> TaggedMesh:
-        return read_converted(self._case.mesh.path)
 
     @cached_property
     def _options(self) -> "Options":

@@ -16,7 +16,7 @@ from fsi_forms.boundaries.conditions import Condition
 from fsi_forms.circuit.tuning import Target
 from fsi_forms.errors import error_context
 from meshing import TaggedMesh, distribute
-from meshing.parallel.converted import read_converted
+from meshing.parallel.converted import MeshFile
 from problems.case.building import flow_scales, materials, observations, outlets
 from problems.case.building.circuits import circuit_conditions
 from problems.case.building.coronaries import coronary_conditions
@@ -112,7 +112,7 @@ def build_problem(
         jet_time: the mesher's estimate of the fastest jet's time scale, for an automatic step.
         parts: the number of parts into which each edge of the mesh is divided.
     """
-    domain = _domain(case, comm, mesh or partial(read_converted, case.mesh.path), parts)
+    domain = _domain(case, comm, mesh or MeshFile(case.mesh.path), parts)
     scale = _mesh_scale(case, comm)
     case = ff.on_root(comm, partial(for_dimension, case, domain.dimension))
     with error_context(case._source):
