@@ -109,7 +109,7 @@ def throat_area(surface: pv.PolyData, throat: Section) -> float:
     rim = surface.slice(throat.normal, origin=throat.point)
     rim = rim.connectivity("closest", closest_point=throat.point)
     start, end = np.moveaxis(rim.points[rim.lines.reshape(-1, 3)[:, 1:]] - throat.point, 1, 0)
-    return float(np.abs(np.cross(start, end) @ throat.normal).sum() / 2)
+    return float(np.abs(np.cross(start, end) @ np.asarray(throat.normal)).sum() / 2)
 
 
 def matching_caps(original: Original, report: MeshReport) -> dict[str, str]:

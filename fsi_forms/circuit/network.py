@@ -116,7 +116,7 @@ class Network:
         if states is None or not len(states):
             states = [self._elements[k].start() for k in self._stateful]
             if self._outlet:
-                states += self.steady(time, 0 * flows).states[len(states) :].tolist()
+                states += self.steady(time, [0.0] * len(flows)).states[len(states) :].tolist()
         given = np.array(states, float)
         found = self._solve(_Scheme(time, _INSTANT, given), flows, inertia_rate=0.0)
         return found._replace(states=given)

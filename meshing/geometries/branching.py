@@ -98,7 +98,7 @@ def _in_space(planar: np.ndarray, y: np.ndarray | float) -> Points:
 
 def _level(limbs: list[_Limb], x: Points, blend: float = _BLEND) -> Points:
     """Return the level set, which is negative in the lumen and a distance away from the fork."""
-    return -blend * np.log(sum(np.exp(-limb.distance(x) / blend) for limb in limbs))
+    return -blend * np.log(np.sum([np.exp(-limb.distance(x) / blend) for limb in limbs], axis=0))
 
 
 def _half_tube(limbs: list[_Limb], index: int, side: int) -> Points:

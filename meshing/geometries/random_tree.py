@@ -111,7 +111,7 @@ class _TreeBuilder:
 
     def _add_disease(self) -> None:
         random = self.random
-        first, second, third = random.permutation(len(self.chains))[:3]
+        first, second, third = random.permutation(len(self.chains))[:3].tolist()
         if random.random() < 0.5:
             self.features.add("stenosis")
             self.chains[first].radii[4] *= random.uniform(0.35, 0.7)

@@ -55,7 +55,7 @@ def fill_union(
     model.addPhysicalGroup(3, [lumen], 1, "fluid")
     model.addPhysicalGroup(2, [s for s in surfaces if s not in planes], 10, "wall")
     for tag, (name, centre) in enumerate(caps.items(), 11):
-        distances = np.linalg.norm(np.subtract([*planes.values()], centre), axis=1)
+        distances = np.linalg.norm(np.array([*planes.values()]) - np.asarray(centre), axis=1)
         model.addPhysicalGroup(2, [[*planes][distances.argmin()]], tag, name)
     # The default precision spends seconds on spacing the points along the junctions.
     usual = {"OptimizeThreshold": 0.4, "Smoothing": 3, "LcIntegrationPrecision": 1e-3}

@@ -152,7 +152,8 @@ def _parametric_nodes_2(section: _Section) -> tuple[Indices, Points]:
 
     Each node also lists its entity's dimension and tag, and on a curve or a surface its parameters.
     """
-    labels, points = [np.zeros(0, dtype=np.int64)], [np.zeros((0, 3))]
+    labels = [np.zeros(0, dtype=np.int64)]
+    points: list[Points] = [np.zeros((0, 3))]
     left, layout = section.count_line(), section.layout or {"int": "f8", "real": "f8"}
     whole, real = layout["int"], layout["real"]
     # Text has been read as reals, whose bytes are records of the same kind as a binary file's.

@@ -36,7 +36,7 @@ def draw_faces(mesh: TaggedMesh, report: MeshReport, path: str | PathLike[str]) 
 
     shown = mesh.facet_tags != mesh.faces.get("interface", -1)
     surface = Surface(mesh.points, mesh.facets[shown])
-    colours = np.tile(WALL, (shown.sum(), 1))
+    colours = np.tile(WALL, (int(shown.sum()), 1))
     for name in report.caps:
         colours[mesh.facet_tags[shown] == mesh.faces[name]] = _colour(name)
         colours[mesh.facet_tags[shown] == mesh.faces.get(f"wall_{name}", -1)] = RING

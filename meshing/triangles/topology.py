@@ -75,7 +75,7 @@ def _closed_pinholes(wall: Surface) -> tuple[Surface, list[Array]]:
     for _ in range(3):
         curvature = (curvature + wall.neighbours @ curvature) / 2
     keep, spots = np.ones(len(wall.triangles), dtype=bool), []
-    for point in np.argsort(curvature)[: min(30 * count, _MOST_TRIES)]:
+    for point in np.argsort(curvature)[: min(30 * count, _MOST_TRIES)].tolist():
         patch = None if taken[point] else _pinhole(wall, point)
         if patch is not None and not taken[wall.triangles[patch]].any():
             taken[wall.triangles[patch]], keep[patch] = True, False

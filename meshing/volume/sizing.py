@@ -57,7 +57,7 @@ def local_radius(wall: Surface) -> Array:
     # Take the second smallest bound, because a single ray may graze a bump.
     radius[probes] = np.sort(bounds, axis=0)[1] / (2 * np.cos(tilt))
     # Near an open end rays escape, and those that are left overestimate.
-    escaped = np.isinf(bounds).sum(axis=0)
+    escaped = np.isinf(np.array(bounds)).sum(axis=0)
     known = probes[(escaped <= np.median(escaped)) & np.isfinite(radius[probes])]
     if not len(known):
         raise InputError("the surface does not enclose a lumen")

@@ -73,8 +73,8 @@ def _bct(path: Path, text: str) -> Frames:
     head, *lines = (line.split() for line in text.split("\n") if line.strip())
     nodes, count = map(int, head)
     try:
-        rows = np.array([[to_number(word) for word in words[:4]] for words in lines])
-        rows = rows.reshape(nodes, count + 1, 4)
+        table = np.array([[to_number(word) for word in words[:4]] for words in lines])
+        rows = table.reshape(nodes, count + 1, 4)
         times = rows[0, 1:, 3]
     except (ValueError, IndexError):
         raise InputError(
