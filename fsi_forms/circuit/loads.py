@@ -50,6 +50,7 @@ class Loads:
         self._followed = [g for g, own in self._networks.items() if own.smooth and not own.linear]
         self.follows_flows = bool(self._followed)
         self.offsets, self.impedances = np.zeros(count), np.zeros((count, count))
+        self._places = {group: (np.array(group), np.ix_(group, group)) for group in self._networks}
         self._solutions: dict[tuple[int, ...], Solution] = {}
 
     def start(self, time: float, flows: np.ndarray) -> OutletValues:
@@ -113,7 +114,7 @@ class Loads:
         return [values[k] for k in range(len(self.faces))]
 
     def _respond(self, group: tuple[int, ...], flows: np.ndarray) -> None:
-        own = np.array(group)
+        own, block = self._places[group]
         try:
             found = self._networks[group].step(
                 self._time, self._rate, self._bases[group[0]], flows[own]
@@ -122,5 +123,5 @@ class Loads:
             # Newton's method then sees a residual that is not finite, and takes a shorter step.
             self.offsets[own] = np.nan
             return
-        self._solutions[group], self.impedances[own[:, None], own] = found, found.impedances
+        self._solutions[group], self.impedances[block] = found, found.impedances
         self.offsets[own] = found.pressures - found.impedances @ flows[own]

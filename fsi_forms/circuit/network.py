@@ -80,7 +80,7 @@ class Network:
             for node, weight in element.sensed().items():
                 if node in index:
                     self._matrix[k, index[node]] = weight
-        self._ports = [index[port] for port in ports]
+        self._ports = np.array([index[port] for port in ports], dtype=np.intp)
         if outlet:
             self._matrix[self._ports[0], self._inner] = 1
         self._loads = np.eye(size)[:, self._ports]
@@ -88,7 +88,7 @@ class Network:
         self._stores = np.array([element.state == "volume" for element in self._elements], bool)
         self._inertances = np.array([getattr(each, "inertance", 0.0) for each in self._elements])
         self._unknowns = np.zeros(size)
-        self._inverse: tuple[float, np.ndarray] | None = None
+        self._inverse: tuple[float, np.ndarray, np.ndarray] | None = None
 
     @classmethod
     def of_outlet(cls, outlet: OutletModel) -> Self:
@@ -137,14 +137,17 @@ class Network:
 
     def _solve_linear(self, scheme: _Scheme, flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the unknowns and their derivatives by the flows, by one inverse for each rate."""
-        zero = np.zeros(len(self._matrix))
-        if self._inverse is None or self._inverse[0] != scheme.rate:
-            jacobian = self._linearised(scheme, zero, 0.0)[1]
-            self._inverse = scheme.rate, _solved(jacobian, np.eye(len(zero)))
-        residual, inverse = -self._loads @ flows, self._inverse[1]
+        # Equal steps have rates that differ by rounding, and are to share an inverse.
+        rate = float(f"{scheme.rate:.12g}")
+        if self._inverse is None or self._inverse[0] != rate:
+            zero = np.zeros(len(self._matrix))
+            jacobian = self._linearised(scheme._replace(rate=rate), zero, 0.0)[1]
+            inverse = _solved(jacobian, np.eye(len(zero)))
+            self._inverse = rate, inverse[:, self._inner :], inverse[:, self._ports]
         assert self._outlet is not None
-        residual[self._inner :] = self._outlet.residuals(scheme.time)(self._variables(scheme, zero))
-        return -inverse @ residual, inverse[:, self._ports]
+        (_, by_residual, slopes), unchanged = self._inverse, np.zeros(self._outlet.size)
+        unchanged[self._outlet.states] = scheme.base
+        return slopes @ flows - by_residual @ self._outlet.residuals(scheme.time)(unchanged), slopes
 
     def _iterate(
         self, scheme: _Scheme, flows: np.ndarray, inertia_rate: float

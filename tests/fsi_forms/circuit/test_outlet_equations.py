@@ -8,6 +8,7 @@ from fsi_forms.models.outlets import LumpedOutlet
 from scipy.integrate import solve_ivp
 
 import fsi_forms as ff
+from fsi_forms.circuit import network
 from tests.fsi_forms.vessels import TIGHT, rectangle
 
 
@@ -80,3 +81,16 @@ def test_an_outlet_written_for_the_first_release_still_works():
 
     exact = solve_ivp(slopes, (0, 0.3), [0, 30], rtol=1e-9, atol=1e-9).y[:, -1]
     np.testing.assert_allclose(slug(ReleasedStyle(backflow=0), 100), exact, rtol=5e-3)
+
+
+def test_steps_that_differ_by_rounding_share_a_linear_outlets_inverse(monkeypatch):
+    inverted, solved = [], network._solved
+    monkeypatch.setattr(network, "_solved", lambda *each: inverted.append(each) or solved(*each))
+    outlet = network.Network.of_outlet(ff.Windkessel(100.0, 1e-3, 1000.0))
+    rates, stored = 1 / np.diff(0.004 * np.arange(51)), np.zeros(1)
+    for rate in rates:
+        stored = outlet.step(0.0, rate, stored, np.ones(1)).states
+    assert len(set(rates)) > 1
+    assert len(inverted) == 1
+    # Each backward Euler step divides the distance from R Q by 1 + Δt / R C.
+    assert stored == pytest.approx(1000 * (1 - 1.004**-50), rel=1e-11)
