@@ -26,10 +26,14 @@ conda:
 test-conda:
 	@$(MAKE) --no-print-directory test ENV=.conda ARGS="-m '' $(or $(ARGS),$(BUILD_TESTS))"
 
-lint: install
+# mypy is many times slower with the stubs of NumPy 2.6, so it reads those of 2.5.
+$(ENV)/stubs: | install
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ 'numpy==2.5.*'
+
+lint: install $(ENV)/stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	PYTHONPATH=$(ENV)/stubs $(BIN)/mypy
 	$(BIN)/lint-imports
 
 docs: install
