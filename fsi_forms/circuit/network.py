@@ -139,15 +139,15 @@ class Network:
         """Return the unknowns and their derivatives by the flows, by one inverse for each rate."""
         # Equal steps have rates that differ by rounding, and are to share an inverse.
         rate = float(f"{scheme.rate:.12g}")
+        zero = np.zeros(len(self._matrix))
         if self._inverse is None or self._inverse[0] != rate:
-            zero = np.zeros(len(self._matrix))
             jacobian = self._linearised(scheme._replace(rate=rate), zero, 0.0)[1]
             inverse = _solved(jacobian, np.eye(len(zero)))
             self._inverse = rate, inverse[:, self._inner :], inverse[:, self._ports]
         assert self._outlet is not None
-        (_, by_residual, slopes), unchanged = self._inverse, np.zeros(self._outlet.size)
-        unchanged[self._outlet.states] = scheme.base
-        return slopes @ flows - by_residual @ self._outlet.residuals(scheme.time)(unchanged), slopes
+        _, by_residual, slopes = self._inverse
+        residual = self._outlet.residuals(scheme.time)(self._variables(scheme, zero))
+        return slopes @ flows - by_residual @ residual, slopes
 
     def _iterate(
         self, scheme: _Scheme, flows: np.ndarray, inertia_rate: float
