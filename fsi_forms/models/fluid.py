@@ -104,26 +104,29 @@ class FluidForms:
         """
         dx = self._measures.dx
         dx_linear = self._measures.reduced(dx)
-        form = self.momentum(self._fields.v, dx) + self._continuity(dx_linear)
-        if self._discretisation.stabilised:
-            # The fine-scale terms are too far from linear within a cell for one point.
-            one_point = rough and not self._discretisation.fine_scale
-            form += self._stabilisation(dx_linear if one_point else dx)
-        return form
+        form = self.momentum(self._fields.v, dx, rough) + self._continuity(dx_linear)
+        if not self._discretisation.stabilised:
+            return form
+        if self._discretisation.fine_scale:
+            # These terms are too far from linear within a cell for a cheaper rule.
+            return form + self._stabilisation(dx)
+        return form + self._stabilisation(dx_linear if rough else self._for_inertia(dx))
 
-    def momentum(self, v: Expr, dx: ufl.Measure) -> ufl.Form:
+    def momentum(self, v: Expr, dx: ufl.Measure, rough: bool = False) -> ufl.Form:
         """Return the momentum equation without stabilisation, tested with ``v``."""
         fields = self._fields
         rho = self.density
+        dx_linear = self._measures.reduced(dx)
+        dx_inertia = self._for_inertia(dx)
         form = 0
         for stage in fields.stages:
             u = stage.u
             ale = stage.ale
             mu = self.viscosity(u, ale)
-            part = terms.inertia(u, v, fields.dudt, rho, dx, ale, self.body_force(stage))
-            part += terms.internal_force(u, fields.p, v, mu, self._measures.reduced(dx), ale)
+            part = terms.inertia(u, v, fields.dudt, rho, dx_inertia, ale, self.body_force(stage))
+            part += terms.internal_force(u, fields.p, v, mu, dx_linear, ale)
             if self._discretisation.stabilisation in ("none", "low-dissipation"):
-                part += terms.skew_correction(u, v, rho, dx, ale)
+                part += terms.skew_correction(u, v, rho, dx_linear if rough else dx_inertia, ale)
             form += stage.weight * part
         return form
 
@@ -239,6 +242,11 @@ class FluidForms:
         viscous += ufl.dot(drag, ale.relative(u))
         test = ufl.TestFunction(self.cell_data.function_space)
         return ufl.dot(ufl.as_vector([numerical, viscous, 1]), test) * ale.J * self._measures.dx
+
+    def _for_inertia(self, dx: ufl.Measure) -> ufl.Measure:
+        """Return the measure for the terms that hold the acceleration, and with it a body force."""
+        assert self._model.fluid is not None
+        return self._measures.for_products(dx) if self._model.fluid.body_force is None else dx
 
     def _continuity(self, dx: ufl.Measure) -> ufl.Form:
         """Return continuity at the new level, or in mid-step if PSPG's residual is there."""

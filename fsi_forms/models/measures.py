@@ -1,5 +1,7 @@
 """Where a model's forms are integrated, and with which quadrature."""
 
+import math
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -53,6 +55,22 @@ class Measures:
     def reduced(self, measure: ufl.Measure) -> ufl.Measure:
         """Return the cheapest ``measure`` for an integrand that is linear in a linear simplex."""
         return measure(degree=1) if self.linear_simplices else measure
+
+    def for_products(self, dx: ufl.Measure) -> ufl.Measure:
+        """Return the cheapest measure of the cells of ``dx`` for a product of two linear fields.
+
+        In a linear simplex, the vertices and the centre integrate that exactly. All shape functions
+        but one vanish at a vertex, so this rule costs less than Gauss's, which has fewer points.
+        """
+        if not self.linear_simplices:
+            return dx
+        dimension = self._model.domain.dimension
+        vertices = np.vstack([np.zeros(dimension), np.eye(dimension)])
+        points = np.vstack([vertices, vertices.mean(axis=0)])
+        weights = np.append(np.ones(dimension + 1), (dimension + 1) ** 2)
+        weights /= weights.sum() * math.factorial(dimension)
+        rule = {"quadrature_points": points, "quadrature_weights": weights}
+        return dx(metadata={"quadrature_rule": "custom", **rule})
 
     def at_midpoints(self, integrand: Expr) -> ufl.Form:
         """Return a form that gives each cell of the fluid the ``integrand`` at its midpoint."""

@@ -17,7 +17,7 @@ can accept a solution, whichever method the user's PETSc options choose.
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from petsc4py import PETSc
@@ -27,38 +27,19 @@ from fsi_forms.solvers.condensed import Condensed
 from fsi_forms.solvers.monolithic import Monolithic
 from fsi_forms.solvers.options import petsc_options, refusals_explained
 from fsi_forms.solvers.plan import Plan
+from fsi_forms.solvers.renewal import SLOW_CONTRACTION, JacobianAge, PreconditionerChoice
 from fsi_forms.solvers.system import System
 
 _Reason = PETSc.SNES.ConvergedReason
-# An old Jacobian is replaced at once if an iteration leaves more than this fraction of the
-# residual.
-_SLOW_CONTRACTION = 0.8
-# It is also replaced once it has caused this many extra iterations, which cost about as much as a
-# new one.
-_REBUILD_COST = 7
-# An iteration with a new Jacobian is taken to leave this fraction of the residual.
-_FRESH_CONTRACTION = 0.05
-# If Jacobians last for this many steps, one that is evaluated a little ahead in time is nearer to
-# most of the solutions for which it will be used.
-_STEPS_TO_LOOK_AHEAD = 3
 # A linearised step stretches a slender wall that ought to bend, and so raises the residual although
 # Newton's method is converging. With new Jacobians, that may happen this many times in a solve.
 _MAX_RISES = 3
 # Difficult steps come in runs, so after one that needed the safeguarded mode, this many more solves
 # start in it.
 _SAFEGUARDED_SOLVES = 3
-# Likewise, once a Jacobian has been of no use in the very next solve, so many more start with a new
-# one.
-_RENEWING_SOLVES = 5
 # Whatever PETSc's tolerances say, the residual must fall to this share of its first value or of the
 # step's change.
 _LOOSEST = 0.1
-# The sweep gets more fill once so many Newton iterations have taken so many of GMRES on average.
-_WATCHED_ITERATIONS = 50
-_SLOW_GMRES = 10
-# A strengthened preconditioner is dearer, so the usual one is tried again after so many solves.
-# Each time that it fails again, the wait doubles.
-_STRENGTHENED_SOLVES = 10
 # A step in pseudo-time is easily shortened. So it is given up if so many iterations of the line
 # search have together gained as little as one slow iteration does.
 _CREEPING_ITERATIONS = 8
@@ -79,23 +60,6 @@ _LOOSEST_FORCING = 0.3
 
 class NotConverged(Exception):
     """Newton's method failed. It is raised on every rank, and its message gives the cause."""
-
-
-@dataclass
-class _JacobianAge:
-    """What decides when the present Jacobian is replaced.
-
-    Attributes:
-        outdated: Whether the next iteration is to build a new one.
-        drifted: Whether that one will differ only a little from the present one.
-        solves: The number of solves that have begun since it was built.
-        extra_iterations: The iterations that a new Jacobian would have saved since then.
-    """
-
-    outdated: bool = True
-    drifted: bool = False
-    solves: int = 0
-    extra_iterations: float = 0.0
 
 
 @dataclass
@@ -131,18 +95,13 @@ class Newton:
 
     def __init__(self, system: System, plan: Plan) -> None:
         self._system = system
-        self._plan = plan
-        self._usual_plan = plan
+        self._choice = PreconditionerChoice(plan)
         self.linear = (Condensed if plan.condensed else Monolithic)(system, plan)
         self.subdomain_of_node = self.linear.subdomains.of_node
         self.counts: Counter[str] = Counter()
-        self._watched_from = self.counts.copy()
-        self._strengthened_solves = _STRENGTHENED_SOLVES
-        self._strengthened_left = 0
         self._anderson = AndersonAcceleration(system.comm)
-        self._age = _JacobianAge()
+        self._age = JacobianAge()
         self._safeguarded_left = 0
-        self._renewing_left = 0
         self.norm = 0.0
         # These are the norms of the step's change and of rounding errors.
         self._change = 0.0
@@ -164,8 +123,7 @@ class Newton:
 
     def outdate(self) -> None:
         """Have the next iteration rebuild the Jacobian, because the system has changed much."""
-        self._age.outdated = True
-        self._age.drifted = False
+        self._age.outdate()
 
     def solve(
         self, guess: np.ndarray, fallback: np.ndarray, y: np.ndarray, reduction: float = 0.0
@@ -186,15 +144,14 @@ class Newton:
         Raises:
             NotConverged: If every attempt fails.
         """
-        self._weaken_if_due()
-        self._fill_if_slow()
+        if self._choice.review(self.counts):
+            self.linear.adopt(self._plan)
+            self.outdate()
         self._reduction = reduction
         always_safeguarded = not (self._plan.condensed and self._is_line_search)
         self._safeguarded = always_safeguarded or self._safeguarded_left > 0
         self._safeguarded_left -= 1
-        self._age.solves += 1
-        self._age.outdated |= self._renewing_left > 0
-        self._renewing_left -= 1
+        self._age.begin_solve()
         restart = self.linear.pack(fallback, y)
         reason = self._run(restart if self._safeguarded else self.linear.pack(guess, y))
         if reason < 0 and not self._safeguarded and not self._attempt.fresh:
@@ -217,6 +174,10 @@ class Newton:
             item.destroy()
         del self.linear, self._anderson
 
+    @property
+    def _plan(self) -> Plan:
+        return self._choice.plan
+
     def _read_options(self) -> None:
         """Set up SNES, and refuse an unknown preconditioner before any result is written."""
         trial = PETSc.PC().create(self._system.comm)
@@ -231,9 +192,8 @@ class Newton:
         # Once the residual has risen, a failure of GMRES is due to the iterate, and a stronger
         # preconditioner would not help.
         weak = reason == _Reason.DIVERGED_LINEAR_SOLVE and not self._attempt.rises
-        if weak and (stronger := self._plan.strengthened(self._x.getSize())):
-            self._adopt(stronger)
-            self._strengthened_left = self._strengthened_solves
+        if weak and self._choice.strengthen(self._x.getSize()):
+            self.linear.adopt(self._plan)
             self.counts["strengthened"] += 1
             return True
         # The safeguarded mode would begin with the same linear solve.
@@ -284,13 +244,12 @@ class Newton:
         if not (age.outdated or self._safeguarded):
             self._attempt.fresh = False
             return
-        lasted = age.drifted and age.solves >= _STEPS_TO_LOOK_AHEAD
-        ahead = lasted and not (self._reduction or self._safeguarded)
+        ahead = age.has_lasted and not (self._reduction or self._safeguarded)
         self._system.linearise(ahead, accurate=self._safeguarded)
         self.linear.update(snes.ksp, age.drifted)
         self.counts["jacobians"] += 1
         self._attempt.fresh = not ahead
-        self._age = _JacobianAge(outdated=False, drifted=True)
+        age.renew()
 
     def _test(self, _: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         _iterate_norm, _step_norm, residual_norm = norms
@@ -310,9 +269,7 @@ class Newton:
         attempt.norms.append(norm)
         if iteration > 0:
             self._contraction = norm / last
-            self._age.extra_iterations += _wasted_fraction(self._contraction)
-        if iteration == 1 and self._age.solves == 1 and self._contraction > _SLOW_CONTRACTION:
-            self._renewing_left = _RENEWING_SOLVES
+            self._age.count_iteration(self._contraction, is_first=iteration == 1)
         target, rounding = self._target()
         # At least one iteration is taken, so that an extrapolated guess is never the answer.
         if norm <= rounding or (iteration > 0 and norm <= target):
@@ -326,7 +283,7 @@ class Newton:
             return _Reason.DIVERGED_LINE_SEARCH
         if iteration >= self._most_iterations:
             return _Reason.DIVERGED_MAX_IT
-        self._prepare_iteration(slow=norm > _SLOW_CONTRACTION * last, needed=target / norm)
+        self._prepare_iteration(slow=norm > SLOW_CONTRACTION * last, needed=target / norm)
         return _Reason.CONVERGED_ITERATING
 
     def _creeps(self) -> bool:
@@ -334,7 +291,7 @@ class Newton:
         norms = self._attempt.norms
         if not (self._reduction and self._safeguarded) or len(norms) <= _CREEPING_ITERATIONS:
             return False
-        return norms[-1] > _SLOW_CONTRACTION * norms[-1 - _CREEPING_ITERATIONS]
+        return norms[-1] > SLOW_CONTRACTION * norms[-1 - _CREEPING_ITERATIONS]
 
     def _prepare_iteration(self, slow: bool, needed: float) -> None:
         """Decide on the next iteration's Jacobian, its starting point and its forcing term.
@@ -346,7 +303,7 @@ class Newton:
         iterate = self._snes.getSolution()
         if not self._safeguarded:
             self._attempt.best = iterate.array_r.copy()
-            if slow or self._attempt.rises or self._age.extra_iterations >= _REBUILD_COST:
+            if slow or self._attempt.rises or self._age.is_worn_out:
                 self._age.outdated = True
         if self._safeguarded or self._age.outdated:
             self._anderson.forget()
@@ -380,31 +337,6 @@ class Newton:
         asked = min(asked, _LOOSEST * max(first, self._change))
         return max(asked, self._plan.tolerance * self._change), self._rounding
 
-    def _fill_if_slow(self) -> None:
-        recent = self.counts - self._watched_from
-        if recent["newton"] < _WATCHED_ITERATIONS:
-            return
-        self._watched_from = self.counts.copy()
-        if recent["gmres"] > _SLOW_GMRES * recent["newton"] and (filled := self._plan.filled()):
-            self._usual_plan = filled
-            self._adopt(filled)
-            self.outdate()
-
-    def _weaken_if_due(self) -> None:
-        """Go back to the usual preconditioner, once a strengthened one has had its turn."""
-        self._strengthened_left -= 1
-        if self._plan is self._usual_plan or self._strengthened_left >= 0:
-            return
-        self._strengthened_solves *= 2
-        # A coarse level that had to be given up is gone.
-        self._usual_plan = replace(self._usual_plan, coarse=self._plan.coarse)
-        self._adopt(self._usual_plan)
-        self.outdate()
-
-    def _adopt(self, plan: Plan) -> None:
-        self._plan = plan
-        self.linear.adopt(plan)
-
     def _explain(self, reason: int) -> str:
         if reason == _Reason.DIVERGED_LINEAR_SOLVE:
             return f"GMRES failed after {self._snes.ksp.getIterationNumber()} iterations"
@@ -415,10 +347,3 @@ class Newton:
         if reason in (_Reason.DIVERGED_FUNCTION_DOMAIN, _Reason.DIVERGED_FUNCTION_NANORINF):
             return "the residual is not a finite number"
         return f"PETSc's method {self._snes.getType()} gave up, with the reason {reason}"
-
-
-def _wasted_fraction(contraction: float) -> float:
-    """Return the fraction of an iteration that a new Jacobian would have saved."""
-    if contraction <= _FRESH_CONTRACTION:
-        return 0.0
-    return 1 - math.log(contraction) / math.log(_FRESH_CONTRACTION)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fsi_forms as ff
-from fsi_forms.solvers import newton
+from fsi_forms.solvers import renewal
 from tests.fsi_forms import vessels
 from tests.fsi_forms.vessels import WALL, fork, history, pipe, pulse
 
@@ -82,8 +82,8 @@ def test_a_raw_option_overrides_the_preset(long_pipe):
 
 
 def test_a_slow_sweep_gets_more_fill_unless_the_user_has_chosen_it(long_pipe, monkeypatch):
-    monkeypatch.setattr(newton, "_WATCHED_ITERATIONS", 1)
-    monkeypatch.setattr(newton, "_SLOW_GMRES", 1)
+    monkeypatch.setattr(renewal, "_WATCHED_ITERATIONS", 1)
+    monkeypatch.setattr(renewal, "_SLOW_GMRES", 1)
     assert effort(ff.Solver(), long_pipe) < effort(ff.Solver(fill=0), long_pipe)
 
 

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import fsi_forms as ff
 from fsi_forms.solvers.condensed import Multilevel
+from fsi_forms.solvers.newton import Newton
 from fsi_forms.solvers.plan import make_plan
 from fsi_forms.solvers.schwarz import coarse
 from fsi_forms.stepping.failures import StepFailed
@@ -24,6 +25,9 @@ from tests.fsi_forms.vessels import (
     rectangle,
     with_walls,
 )
+
+# isort: split
+from petsc4py import PETSc
 
 
 @pytest.mark.parametrize(
@@ -106,15 +110,28 @@ def test_a_strengthened_preconditioner_is_given_up_when_the_trouble_has_passed(m
     assert used[0] == used[-1] != used[1]
 
 
-def test_gmres_failing_far_from_the_solution_is_not_blamed_on_the_preconditioner():
-    """Full steps from rest to a fast steady flow stray, and ILU breaks down where they lead."""
+def test_gmres_failing_far_from_the_solution_is_not_blamed_on_the_preconditioner(monkeypatch):
+    """Full steps from rest to a fast steady flow stray, and ILU breaks down where they lead.
+
+    Whether it also breaks down before they stray depends on rounding.
+    """
+    escalate = Newton._escalate
+    blamed_after_straying = []
+
+    def watched(newton, reason):
+        before = newton.counts["strengthened"]
+        goes_on = escalate(newton, reason)
+        if reason == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE and newton._attempt.rises:
+            blamed_after_straying.append(newton.counts["strengthened"] > before)
+        return goes_on
+
+    monkeypatch.setattr(Newton, "_escalate", watched)
     model = pipe(ff.Inflow(20, "flat"), ff.Pressure(), size=0.125, length=3.0).decided(
         published=True
     )
     with ff.Simulation(model, None) as simulation:
-        report = simulation.solve_steady()
-        assert report.gmres > 180
-        assert report.strengthened == 0
+        simulation.solve_steady()
+        assert blamed_after_straying == [False]
         assert simulation.flows()["outlet"] == pytest.approx(20)
 
 
