@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.signal import resample
 
 from fsi_forms.circuit.harmonics import Beat, Ends, PeriodicFlow
 from fsi_forms.circuit.vessel import Segment
@@ -118,7 +117,8 @@ def _shortened(ends: Ends, beat: Beat) -> tuple[Ends, Beat]:
         rates=ends.rates[kept],
         steps=_MOST_STEPS,
     )
-    return shorter, Beat(*resample(np.array(beat), _MOST_STEPS, axis=-1))
+    harmonics = np.fft.rfft(np.array(beat), norm="forward")
+    return shorter, Beat(*np.fft.irfft(harmonics, _MOST_STEPS, norm="forward"))
 
 
 def _spreads(values: np.ndarray, dynamic: np.ndarray, flows: np.ndarray) -> np.ndarray:

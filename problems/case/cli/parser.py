@@ -1,6 +1,8 @@
 """Parses the ``fsi-forms`` command line, and calls the subcommand."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -37,6 +39,8 @@ def main(words: Sequence[str] | None = None) -> int:
     """
     # The MPI ranks use all cores, so BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Python's last search for garbage, as it exits, would take a tenth of a short command's time.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -1,8 +1,6 @@
 """``fsi-forms report`` writes report.html for a result folder, even of an unfinished run."""
 
 import argparse
-import atexit
-import gc
 from pathlib import Path
 
 from mpi4py import MPI
@@ -39,7 +37,5 @@ def main(arguments: argparse.Namespace) -> int:
                 f"Wrote {save_curves(arguments.folder, None, kind, overwrite=arguments.overwrite)}"
             )
 
-    # Python's last search for garbage, as it exits, would take a tenth of this command's time.
-    atexit.register(gc.freeze)
     on_root(MPI.COMM_WORLD, write)
     return 0
