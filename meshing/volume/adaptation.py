@@ -69,6 +69,9 @@ SAC_CORE = 9.0
 ORDINARY_BENDING = 85.0
 EFFORTS = (0.92, 1.5)
 MOST_CELLS = 400_000
+# That Reynolds number is the peak's, and a heartbeat spends most of its time far below its peak. A
+# steady flow does not, so every flow counts as if its peak were this many times its mean at least.
+LEAST_PULSATILITY = 2.0
 # The curvature within this share of the radius from the wall is left to the layers.
 WALL_ZONE = 0.2
 CORE_SLOPE = 0.3
@@ -150,6 +153,7 @@ def adapted_sizes(
         return inside + shell_cells(shells, edges / options.refinement, areas)
 
     reynolds = np.average(flow.reynolds, weights=importance)
+    reynolds *= max(LEAST_PULSATILITY / _pulsatility(computed), 1)
     effort = np.clip((reynolds * lumen.mean(bending) / ORDINARY_BENDING) ** 0.25, *EFFORTS)
     unrefined = replace(options, refinement=1.0)
     for share in 0.98 ** np.arange(50):
@@ -195,6 +199,11 @@ def _relative_shear(wall: Surface, areas: Array, computed: ComputedFlow, shear: 
     for _ in range(4):
         shear = wall.neighbours @ shear
     return shear / np.average(shear, weights=areas) + LEAST_SHEAR
+
+
+def _pulsatility(computed: ComputedFlow) -> float:
+    """Return how many times its mean the wall shear is at its peak."""
+    return float(computed.peak_shear.sum() / computed.mean_shear.sum())
 
 
 def _bending(computed: ComputedFlow, lumen: _Lumen) -> Array:

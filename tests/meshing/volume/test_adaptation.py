@@ -90,10 +90,15 @@ def test_the_number_of_cells_grows_as_the_cube_of_the_refinement(tube, coarse):
 
 def test_the_units_of_the_flow_do_not_matter(tube, coarse):
     computed = flow_on(coarse, eddy)
-    scaled = replace(
-        computed, velocities=computed.velocities / 1024, mean_shear=computed.mean_shear * 64
-    )
+    shears = {"mean_shear": computed.mean_shear * 64, "peak_shear": computed.peak_shear * 64}
+    scaled = replace(computed, velocities=computed.velocities / 1024, **shears)
     assert adapted(tube, scaled)[1].cells == pytest.approx(adapted(tube, computed)[1].cells, 0.02)
+
+
+def test_a_flow_that_stays_at_its_peak_gets_more_cells_than_one_that_passes_it(tube, coarse):
+    steady = flow_on(coarse, lambda x, y, z: poiseuille(x, y, z) * (1 + 0.6 * np.sin(z / 2)))
+    beating = replace(steady, mean_shear=steady.peak_shear / 3)
+    assert adapted(tube, steady)[1].cells > 1.2 * adapted(tube, beating)[1].cells
 
 
 def test_a_solid_wall_keeps_its_columns(tube, coarse):
