@@ -33,7 +33,7 @@ def explain(failure: StepFailed, model: Model) -> str:
     advice = "a shorter time step, a finer or better-shaped mesh there"
     if failure.start == failure.end:
         when = "no steady state was found"
-        advice = "starting from rest, as there may be none"
+        advice = "time steps, as a fast jet may have none"
     if model.solid:
         advice += ", a stiffer, supported or prestressed wall"
         if failure.part == "wall":

@@ -85,6 +85,17 @@ class Level:
         return float(self.results.summary["cells"] ** (-1 / self.results.summary["dimension"]))
 
     @property
+    def friction_drop(self) -> float:
+        """About the pressure that the wall's shear takes, if the vessel were one round tube."""
+        area = float(self.wall["area"].sum())
+        volume = float(self.results.history["volume"].iloc[-1])
+        if self.results.summary["dimension"] == 2:
+            section = 2 * volume / area
+        else:
+            section = math.pi * (2 * volume / area) ** 2
+        return self.values["mean_tawss"] * area / section
+
+    @property
     def is_adapted(self) -> bool:
         """Whether its mesh was sized from the flow on a coarser one."""
         record = self.results.folder / f"{layout.GENERATED_MESH}.json"
@@ -231,7 +242,11 @@ class Accuracy:
             return {"value": value, "error": None, "cycle_error": cycles, "scale": scale}
         sizes, values = zip(*((lv.size, lv.values[name]) for lv in self.compared), strict=True)
         local = self.local()
-        scatter = local.get(name, local["tawss"]) * abs(value)
+        affected = abs(value)
+        if name == "pressure_drop":
+            # Most of a stenosis's drop is lost in its jet, wherever that meets the wall.
+            affected = float(np.clip(finest.friction_drop, _LEFT_IN_MEAN * affected, affected))
+        scatter = local.get(name, local["tawss"]) * affected
         if name == "mean_tawss":
             found = uncertainty.estimate(
                 sizes, values, _LEFT_IN_MEAN * scatter, uncertainty.FORMAL_ORDER

@@ -11,8 +11,9 @@ from fsi_forms import Coronary, Inflow, InputError, OutletModel, Port, Pressure,
 from fsi_forms.boundaries.flow_split import mean_arterial_pressure
 from fsi_forms.circuit.network import Network
 from fsi_forms.errors import error_context
+from problems.case.building.conditions import mean_of
 from problems.case.building.meshes import Meshes
-from problems.case.building.problem import Problem, mean_of
+from problems.case.building.problem import Problem
 from problems.case.running import calibration
 from problems.case.running.runner import run_case
 from problems.case.schema.case import Case

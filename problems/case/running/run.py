@@ -41,7 +41,7 @@ _MOST_CORRECTIONS = 2
 # A level of a ladder starts again if its own first cycle asks for this share of its step or less.
 _MUCH_SHORTER = 0.6
 # A ladder's steady flows are solved to this relative change, which is far below its meshes' errors.
-_STEADY_TOLERANCE = 1e-4
+_LADDER_TOLERANCE = 1e-4
 _TOO_LONG = "Its step was too long, and it served to start a run with a shorter one."
 _MISSED = "It missed its targets, and served to tune the outlets again."
 
@@ -404,7 +404,7 @@ class Run:
     def _solve_steady(self, simulation: Simulation) -> StepReport:
         earlier = self._prepared().earlier
         if earlier.serves or earlier.levels:
-            return simulation.solve_steady(_STEADY_TOLERANCE)
+            return simulation.solve_steady(_LADDER_TOLERANCE)
         return simulation.solve_steady()
 
     def _finds_step_too_long(self, simulation: Simulation, _: object) -> bool:

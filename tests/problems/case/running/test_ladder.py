@@ -10,6 +10,7 @@ import pytest
 from fsi_forms import InputError
 from postprocess import open_results
 from postprocess.analysis import settling
+from postprocess.analysis.accuracy import Level
 from problems.case import Run, load_case, run_case
 from problems.case.building import flow_scales
 from problems.case.running import calibration, progress
@@ -190,7 +191,10 @@ def test_a_constant_flow_states_its_errors_too(document, tmp_path, wall, time):
     settings["boundaries.outlet*"] = {"type": "resistance", "resistance": resistance}
     results = open_results(run_case(load_case(document, WALLS[wall] | settings), tmp_path))
     assert results.summary["state"] == "settled"
-    assert_covered(results, steady.shear(steady.cycle()))
+    shear = steady.shear(steady.cycle())
+    assert_covered(results, shear)
+    friction = 2 * LENGTH * np.mean(shear) / RADIUS
+    assert Level.read(results.folder).friction_drop == pytest.approx(friction, rel=0.1)
 
 
 @pytest.mark.slow
