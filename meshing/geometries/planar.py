@@ -76,7 +76,7 @@ def planar_artery(
 
 
 def planar_branching(
-    width: float, size: float, wall_thickness: float, wall_layers: int = 2
+    width: float, size: float, wall_thickness: float, wall_layers: int = 2, elongation: float = 1.0
 ) -> TaggedMesh:
     """Mesh a two-dimensional artery with solid walls that forks at the origin.
 
@@ -89,6 +89,7 @@ def planar_branching(
         size: the mean width of the cells, a length. They are twice as long as they are wide.
         wall_thickness: the thickness of the walls, a length of up to 0.3 widths.
         wall_layers: the number of cells through each wall.
+        elongation: a factor of 1 or more on the lengths of the trunk and the branches.
 
     Returns:
         A mesh of quadrilaterals whose regions and faces are named as by `branching`.
@@ -99,13 +100,15 @@ def planar_branching(
     check_positive(width=width, size=size, wall_thickness=wall_thickness, wall_layers=wall_layers)
     if wall_thickness > 0.3 * width * (1 + 1e-9):
         raise InputError(f"wall_thickness must be at most 0.3 of the width, not {wall_thickness}")
+    if not elongation >= 1:
+        raise InputError(f"elongation must be at least 1, not {elongation}")
     edge = size / width
     thickness = wall_thickness / width
-    check_count(5 / edge * (1 / edge + 2 * wall_layers))
+    check_count(5 * elongation / edge * (1 / edge + 2 * wall_layers))
     limbs = [
-        _Limb("outlet_2", np.exp(-1j * np.radians(40)), 3.0, 0.25),
-        _Limb("outlet_1", np.exp(1j * np.radians(30)), 3.5, 0.35),
-        _Limb("inlet", -1 + 0j, 3.0, 0.5),
+        _Limb("outlet_2", np.exp(-1j * np.radians(40)), 3.0 * elongation, 0.25),
+        _Limb("outlet_1", np.exp(1j * np.radians(30)), 3.5 * elongation, 0.35),
+        _Limb("inlet", -1 + 0j, 3.0 * elongation, 0.5),
     ]
     # The wall lies inside each bend, so the bend's radius must exceed its thickness.
     bends = 0.1 + 1.2 * thickness, 2.0, 2.0

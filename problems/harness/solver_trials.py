@@ -1,8 +1,9 @@
 """The rows of the five papers' solver tables, at a small size and at the published one."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache
 from typing import Any
 
 import fsi_forms as ff
@@ -80,33 +81,40 @@ def artery_trials(refine: float, published: bool = False) -> Iterator[Trial]:
 def branch_trials(refine: float, published: bool = False) -> Iterator[Trial]:
     """Yield tables 1 to 3 of Barker and Cai, from rest and with the outside of the wall held.
 
-    The paper gives neither densities nor units, and here its modulus is taken to be in pascals. The
-    small size has the paper's subdomains, and one of its cells is as wide as the overlaps of tables
-    2 and 3.
+    The paper gives no lengths, so each table is run on a long vessel and on a short one. Nor does
+    it give densities or units, and here its modulus is taken to be in pascals.
     """
+    for name, elongation in (("long", 16), ("short", 1)):
+        yield from _branch_tables(name, elongation, refine, published)
+
+
+def _branch_tables(name: str, elongation: float, refine: float, published: bool) -> Iterator[Trial]:
+    """Yield the rows of one vessel. A coarser mesh keeps the width of the paper's overlaps."""
     paper = branch
-    domain = paper.branch_domain((paper.PUBLISHED_SIZE if published else 0.0625) / refine)
     density = 1000.0
     wall = replace(paper.WALL, density=density * paper.WALL.density)
-    model = partial(paper.branch_model, domain, wall=wall, held=True, density=density)
+    domains = cache(paper.branch_domain)
 
-    def row(label: str, subdomains: int, overlap: int, changed: ff.Model) -> Trial:
-        layers = overlap if published else 1
-        count = min(subdomains, changed.cells // 4)
+    def row(label: str, subdomains: int, overlap: int, millions: float, **data: Any) -> Trial:
+        fine = paper.PUBLISHED_SIZE / math.sqrt(millions)
+        size = (fine if published else 0.0625) / refine
+        domain = domains(size * math.sqrt(elongation), elongation)
+        data.setdefault("wall", wall)
+        model = paper.branch_model(domain, held=True, density=density, **data)
+        layers = max(round(overlap * fine / size), 1)
+        count = min(subdomains, model.cells // 4)
         solver = replace(paper.PUBLISHED, subdomains=count, overlap=layers)
-        label = f"{label}, {count} subdomains, overlap {layers}"
-        return Trial(label, changed, paper.STEP, paper.SCHEME, 0, solver, with_fast=False)
+        label = f"{name}, {label}, {count} subdomains, overlap {layers}"
+        return Trial(label, model, paper.STEP, paper.SCHEME, 0, solver, with_fast=False)
 
-    for count in (64, 128, 256, 512) if published else (64,):
-        yield row("table 1", count, 2, model())
+    for count in (64, 128, 256, 512) if published else ():
+        yield row("table 1", count, 2, 1.0)
     for reynolds in (33, paper.REYNOLDS, 1056.12):
-        yield row(f"table 2, Re = {reynolds:.0f} by the viscosity", 256, 8, model(reynolds))
-    for reynolds in (33, 1056.12):
-        faster = model(inflow_factor=reynolds / paper.REYNOLDS)
-        yield row(f"table 2, Re = {reynolds:.0f} by the inflow", 256, 8, faster)
+        factor = reynolds / paper.REYNOLDS
+        yield row(f"table 2, Re = {reynolds:.0f}", 256, 8, 2.1, inflow_factor=factor)
     for ratio in (0.3, 0.49):
-        slow = model(wall=replace(wall, poisson_ratio=ratio), inflow_factor=33 / paper.REYNOLDS)
-        yield row(f"table 3, Poisson ratio {ratio}", 256, 6, slow)
+        data = {"wall": replace(wall, poisson_ratio=ratio), "inflow_factor": 33 / paper.REYNOLDS}
+        yield row(f"table 3, Poisson ratio {ratio}", 256, 6, 2.1, **data)
 
 
 def pulse_trials(refine: float, published: bool = False) -> Iterator[Trial]:

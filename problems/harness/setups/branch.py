@@ -35,10 +35,11 @@ PUBLISHED = ff.Solver(
 _ELEMENTS = ff.Discretisation("taylor-hood").decided(published=True)
 
 
-def branch_domain(size: float) -> ff.Domain:
-    """Return the planar mesh of lumen and wall, with cells of this ``size`` in cm."""
+def branch_domain(size: float, elongation: float = 1.0) -> ff.Domain:
+    """Return lumen and wall in cells of this ``size`` in cm, with this ``elongation``."""
+    layers = max(round(0.2 / size), 1)
     return distribute(
-        lambda: geometries.planar_branching(WIDTH, size, THICKNESS, round(0.2 / size))
+        lambda: geometries.planar_branching(WIDTH, size, THICKNESS, layers, elongation)
     )
 
 

@@ -46,3 +46,10 @@ def test_impossible_dimensions_are_refused():
         planar_artery(1, 1, 0, 0.1)
     with pytest.raises(InputError, match="limit"):
         graft(1e-4)
+
+
+def test_an_elongated_branching_keeps_its_widths():
+    mesh = planar_branching(2, 0.5, 0.3, elongation=4)
+    inlet = mesh.points[mesh.facets[mesh.facet_tags == mesh.faces["inlet"]]].reshape(-1, 2)
+    assert inlet[:, 0] == pytest.approx(-24)
+    assert np.ptp(inlet[:, 1]) == pytest.approx(2)
