@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
     from postprocess.analysis.along.tables import AlongVessel
 
+#: The kinds of file that a chart can be saved as.
+CHART_KINDS = "pdf", "svg"
+
 
 def write_report(folder: str | os.PathLike[str], *, centreline_failure: str | None = None) -> Path:
     """Write report.html, a single page that needs no network. Not collective.

@@ -28,6 +28,7 @@ from postprocess.report.markup import (
     tag,
 )
 from postprocess.report.sacs import compared_parts
+from postprocess.report.single import write_charts
 
 #: Only so many runs are drawn as curves and pictures, since each needs a colour of its own.
 MOST_DRAWN = 10
@@ -44,23 +45,30 @@ _NO_ERRORS = (
 )
 
 
-def write_comparison(path: Path, runs: Sequence[Compared]) -> None:
-    """Write the page that compares some ``runs`` to ``path``. Not collective."""
+def write_comparison(path: Path, runs: Sequence[Compared], kind: str | None = None) -> None:
+    """Write the page that compares some ``runs`` to ``path``. Not collective.
+
+    With a ``kind`` of file, each chart is also saved in the folder ``curves`` beside the page.
+    """
     title = f"Comparison: {path.resolve().parent.name}"
     finished = [run for run in runs if run.results]
     body = [tag("h1", title), tag("p", _subtitle(runs, finished), css="note"), *_warnings(runs)]
+    drawn = finished[:MOST_DRAWN]
+    bars = measure_charts(finished)
+    curves = curve_charts(drawn)
     if finished:
-        drawn = finished[:MOST_DRAWN]
         pictures = pictures_part(drawn)
         body += [tag("h2", "Results"), _results(finished), *pictures[:1]]
-        body.append(figures(measure_charts(finished)))
+        body.append(figures(bars))
         body += [*compared_parts(drawn), *_differences(finished)]
-        body += [tag("h2", "Curves"), figures(curve_charts(drawn))]
+        body += [tag("h2", "Curves"), figures(curves)]
         body += pictures[1:]
         body += [tag("h2", "The runs"), _runs(finished)]
     body.append(tag("footer", DISCLAIMER))
     with as_output_error(path):
         write_atomically(path, document(title, body))
+    if kind and (charts := bars | curves):
+        write_charts(charts, path.with_name("curves"), kind, overwrite=True)
 
 
 def _subtitle(runs: Sequence[Compared], finished: Sequence[Compared]) -> str:

@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "one for each 20,000 cells of a variant)",
     )
     add("--all", action="store_true", help="do all runs, even as one task of a Slurm job array")
+    add("--curves", choices=("pdf", "svg"), help="also write each chart to a file in DIR/curves")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
@@ -51,5 +52,6 @@ def main(arguments: argparse.Namespace) -> int:
         quiet=arguments.quiet,
         ranks_per_run=arguments.ranks_per_run,
         task=None if arguments.all else slurm_task(os.environ),
+        curves=arguments.curves,
     )
     return 0

@@ -19,6 +19,7 @@ from postprocess.analysis.comparison import Compared, write_table
 from postprocess.files import folder as layout
 from postprocess.files.storage import as_output_error
 from postprocess.recording.result_folder import ResultFolder
+from postprocess.report import CHART_KINDS
 from postprocess.report.notebook import ReportFolder
 from problems.case.comparing.checking import check_variants
 from problems.case.comparing.folder import REPORT, TABLE, ComparisonFolder, Outcome, turn_at
@@ -44,6 +45,7 @@ def compare_cases(
     quiet: bool = False,
     ranks_per_run: int | None = None,
     task: tuple[int, int | None] | None = None,
+    curves: str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Path:
     """Run cases with their variants and sweeps, and write comparison.csv and a report. Collective.
@@ -59,6 +61,7 @@ def compare_cases(
             default cases get all ranks in turn, and variants one for each 20,000 cells.
         task: the number of this task of a job array, from 0, and the number of tasks. It does its
             share of the runs, and always resumes. The last task to end writes the report.
+        curves: ``"pdf"`` or ``"svg"``, to also write each chart to a file in the folder ``curves``.
         comm: the ranks that share the work.
 
     Returns:
@@ -76,6 +79,8 @@ def compare_cases(
         raise InputError("there is nothing to compare")
     if task and overwrite:
         raise InputError("the tasks of a job array share their folder, so none may overwrite it")
+    if curves not in (None, *CHART_KINDS):
+        raise InputError(f"curves are saved as pdf or svg, and not as {curves!r}")
     if folder is None:
         folder = "comparison"
         if len(given) == 1 and isinstance(given[0], Case):
@@ -87,7 +92,7 @@ def compare_cases(
     try:
         comparison.check()
         comparison.run(ranks_per_run)
-        comparison.conclude()
+        comparison.conclude(curves)
     finally:
         place.release()
     return ReportFolder(place.path)
@@ -143,9 +148,9 @@ class _Comparison:
                 runs = [run for run in self.variants if run.stage == stage]
                 self._run_all(runs, ranks_per_run or suited)
 
-    def conclude(self) -> None:
-        """Write the table and the report, and raise what has gone wrong."""
-        faults = on_root(self.comm, self._write)
+    def conclude(self, curves: str | None) -> None:
+        """Write the table, the report and any ``curves``, and raise what has gone wrong."""
+        faults = on_root(self.comm, lambda: self._write(curves))
         if self.interruption:
             raise self.interruption
         if faults:
@@ -227,7 +232,7 @@ class _Comparison:
                     running.report()
         return _ENDED
 
-    def _write(self) -> dict[str, Outcome]:
+    def _write(self, curves: str | None) -> dict[str, Outcome]:
         """Write the table and the report, and return the faults of the runs that were due here."""
         from postprocess.report.comparison import write_comparison
 
@@ -241,7 +246,7 @@ class _Comparison:
             if left := sum(status in ("waiting", "stopped") for status in due):
                 self.console.say(f"the report follows when {left} more of the runs have ended")
             else:
-                write_comparison(path / REPORT, compared)
+                write_comparison(path / REPORT, compared, curves)
                 self.console.say(f"report: {path / REPORT}")
         return {
             run.name: Outcome(run.status, run.message)

@@ -51,7 +51,8 @@ def patient(inputs, tmp_path_factory):
         "exercise": {"exercise": {"flow_factor": 2, "heart_rate": "120 /min"}},
     }
     settings = STEADY | {"boundaries.outlet*": TUNED, "variants": variants}
-    return settings, compare_cases(load_case(inputs / "fork.toml", settings), folder / "out")
+    case = load_case(inputs / "fork.toml", settings)
+    return settings, compare_cases(case, folder / "out", curves="svg")
 
 
 def test_variants_keep_the_tuned_outlets_by_their_place(patient):
@@ -65,6 +66,14 @@ def test_variants_keep_the_tuned_outlets_by_their_place(patient):
     flows = table["outlet_1.mean_flow"]
     assert flows["swapped"] == pytest.approx(flows["base"], rel=1e-4)
     assert table["mean_flow"].to_numpy() == pytest.approx([1, 2, 1, 2])
+
+
+def test_the_charts_are_saved_with_a_bar_for_each_run(patient):
+    chart = (patient[1] / "curves" / "mean_pressure_drop.svg").read_text()
+    assert "swapped" in chart
+    assert "exercise" in chart
+    with pytest.raises(InputError, match="not as 'png'"):
+        compare_cases(patient[1] / "base", patient[1].with_name("other"), curves="png")
 
 
 def test_the_report_escapes_names_and_says_where_outlets_were_tuned(patient):
