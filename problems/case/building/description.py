@@ -25,7 +25,8 @@ from fsi_forms.boundaries.conditions import Condition
 from fsi_forms.circuit.circuits import circuits_of
 from fsi_forms.errors import warn
 from fsi_forms.parameters import Distribution, Parametrised
-from problems.case.building.problem import Problem, mean_of
+from problems.case.building.conditions import mean_of
+from problems.case.building.problem import Problem
 from problems.case.schema import units
 
 # Fitted to the peak resident memory and the result folders of runs.

@@ -9,7 +9,8 @@ import numpy as np
 from fsi_forms import Inflow, InputError, Outflow, Waveform, on_root
 from fsi_forms.errors import error_context, warn
 from postprocess import check_probes
-from problems.case.building.problem import Problem, mean_of
+from problems.case.building.conditions import mean_of
+from problems.case.building.problem import Problem
 from problems.case.inputs.mesh_unit import stamped_unit
 from problems.case.schema import units
 from problems.case.schema.boundaries import OutletKeys

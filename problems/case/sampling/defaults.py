@@ -4,7 +4,8 @@ import statistics
 
 from fsi_forms import Inflow, InputError
 from fsi_forms.dimensions import LENGTH
-from problems.case.building.problem import Problem, mean_of
+from problems.case.building.conditions import mean_of
+from problems.case.building.problem import Problem
 from problems.case.sampling.design import DISTANCE
 from problems.case.sampling.inputs import OFFSET, least_radius, shares_its_flow, viscosities_of
 from problems.case.sampling.meshes import SampleMeshes

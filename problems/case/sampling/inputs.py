@@ -10,7 +10,8 @@ from fsi_forms import InputError, Resistance, ViscosityLaw, Waveform
 from fsi_forms.dimensions import LENGTH, VISCOSITY
 from fsi_forms.errors import error_context
 from fsi_forms.parameters import parameters_of
-from problems.case.building.problem import Problem, mean_of
+from problems.case.building.conditions import mean_of
+from problems.case.building.problem import Problem
 from problems.case.inputs.faces import find_group
 from problems.case.inputs.signals import SignalReader
 from problems.case.schema import units
