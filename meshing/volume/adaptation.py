@@ -26,7 +26,7 @@ from meshing.volume.remesh import resampled
 from meshing.volume.shape import Shape
 from meshing.volume.sizing import Sizes, graded, refined_edges, shell_cells, slope_limited
 
-__all__ = ["ComputedFlow", "adapted_sizes"]
+__all__ = ["ComputedFlow", "adapted_sizes", "expected_cells"]
 
 
 class Resolution(NamedTuple):
@@ -174,6 +174,22 @@ def adapted_sizes(
         refinement=options.refinement,
         core=SizeField(computed.points, computed.cells, core / options.refinement),
     )
+
+
+def expected_cells(shape: Shape, flow: WallFlow, options: Options) -> float:
+    """Return about how many cells `adapted_sizes` will ask for, before any flow is computed."""
+    areas = shape.wall.gather(np.array(1 / 3)) @ shape.wall.areas
+    radius = shape.lumen_radius
+    layers = options.layers or _layers(shape, flow, areas, options)
+    core_volumes = areas * radius / 2 * (1 - SHARE_OF_RADIUS) ** 2
+
+    def cells(wall: float, core: float) -> float:
+        inside = CELLS_PER_FIELD_CUBE * core_volumes @ (core / radius) ** 3
+        return inside + shell_cells(layers + options.cells_through_wall, radius / wall, areas)
+
+    effort = float(np.mean(EFFORTS))
+    usual = min(cells(effort * WALL.mean, effort * CORE.mean), MOST_CELLS)
+    return max(usual, cells(WALL.least, CORE.least)) * options.refinement**3
 
 
 def _layers(shape: Shape, flow: WallFlow, areas: Array, options: Options) -> int:

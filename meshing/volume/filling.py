@@ -14,7 +14,7 @@ from meshing.triangles.crossings import without_self_intersections
 from meshing.triangles.open_ends import End
 from meshing.triangles.surface import Array, Surface, lengths, place
 from meshing.vessel import Vessel
-from meshing.volume.adaptation import ComputedFlow, adapted_sizes
+from meshing.volume.adaptation import ComputedFlow, adapted_sizes, expected_cells
 from meshing.volume.assembly import Volume, filled_volume, smoothed_field, wall_thickness
 from meshing.volume.flow import DesignFlow, resting_flow, wall_flow
 from meshing.volume.layers import layer_depths
@@ -48,8 +48,7 @@ def filled(
         stage("choosing the cell sizes")
         shape = shape_of(vessel, options.shape == "smooth")
         estimate = wall_flow(shape.wall, vessel.ends, shape.lumen_radius, design)
-        is_free = options.size is None and options.resolution is None and options.layers != 0
-        if computed is not None and computed.is_usable and is_free:
+        if computed is not None and computed.is_usable and _is_free(options):
             with suppress(InputError):
                 sizes = adapted_sizes(shape, vessel, estimate, computed, options)
                 return _filled(vessel, shape, sizes, options, estimate.jet_time)
@@ -63,6 +62,19 @@ def jet_time_of(vessel: Vessel, options: Options, flow: DesignFlow) -> float | N
     """Return the ``jet_time`` that `filled` would report for these arguments, without meshing."""
     shape = shape_of(vessel, options.shape == "smooth")
     return wall_flow(shape.wall, vessel.ends, shape.lumen_radius, flow).jet_time
+
+
+def adapted_cells(vessel: Vessel, options: Options, flow: DesignFlow) -> float | None:
+    """Return about how many cells an adapted mesh will have, or None if its sizes are stated."""
+    if not _is_free(options):
+        return None
+    shape = shape_of(vessel, options.shape == "smooth")
+    estimate = wall_flow(shape.wall, vessel.ends, shape.lumen_radius, flow)
+    return expected_cells(shape, estimate, options)
+
+
+def _is_free(options: Options) -> bool:
+    return options.size is None and options.resolution is None and options.layers != 0
 
 
 def _filled(

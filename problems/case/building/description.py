@@ -35,8 +35,11 @@ _BYTES_AN_UNKNOWN = {"fast": 2.6e3, "paper": 8e3, "direct": 8e3}
 _FILE_BYTES_AN_UNKNOWN = {"frame": 23, "checkpoint": 37, "mesh": 46}
 
 
-def describe(problem: Problem) -> list[str]:
-    """Return lines on a ``problem``'s mesh, times and laws, and on what was assumed of files."""
+def describe(problem: Problem, growth: float | None = None) -> list[str]:
+    """Return lines on a ``problem``'s mesh, times and laws, and on what was assumed of files.
+
+    If it stands in for a problem on a finer mesh, ``growth`` is the ratio of their cells.
+    """
     model = problem.model
     case = problem.case
     walls = "compliant" if model.compliant else "moving" if model.moving else "rigid"
@@ -48,8 +51,11 @@ def describe(problem: Problem) -> list[str]:
             times = f"steps of {problem.step:g} s until the flow {goal}"
         times += f", with a cycle of {problem.period:g} s" if problem.period else ""
     ranks = model.domain.comm.size
+    size = f"{model.cells:,} cells, {model.unknowns:,} unknowns"
+    if growth:
+        size = f"about {round(growth * model.cells, -3):,.0f} cells"
     return [
-        f"{case.source.name}: {model.cells:,} cells, {model.unknowns:,} unknowns, {walls} walls, "
+        f"{case.source.name}: {size}, {walls} walls, "
         f"{ranks} rank{'s' * (ranks > 1)}, {case.units} units",
         times,
         *_laws(model),
@@ -134,22 +140,29 @@ def _laws(model: Model) -> Iterator[str]:
         yield f"wall law {model.solid.wall_law.name}: {moduli}{', ' * bool(particular)}{particular}"
 
 
-def memory_needed(problem: Problem, ranks: int) -> float:
-    """Return the bytes of memory that all ``ranks`` need together, within a factor of two."""
+def memory_needed(problem: Problem, ranks: int, growth: float = 1) -> float:
+    """Return the bytes of memory that all ``ranks`` need together, within a factor of two.
+
+    The ``problem``'s unknowns are multiplied by ``growth``.
+    """
     model = problem.model
+    unknowns = growth * model.unknowns
     solver = problem.case.solver
     dimension = model.domain.dimension
     quadratic = model.discretisation.degree == 2
     each = _BYTES_AN_UNKNOWN[solver.preset] * (2.5 if quadratic else 1) * (1, 0.4)[dimension == 2]
     if solver.preset == "direct" or solver.subdomain_solver == "lu":
         # Nested dissection fills in like n^(4/3) in 3D, and hardly at all in 2D.
-        size = model.unknowns / (1 if solver.preset == "direct" else solver.subdomains or ranks)
+        size = unknowns / (1 if solver.preset == "direct" else solver.subdomains or ranks)
         each += (150 * size ** (1 / 3) if dimension == 3 else 1.5e3) * (2 if quadratic else 1)
-    return ranks * _BYTES_A_RANK + each * model.unknowns
+    return ranks * _BYTES_A_RANK + each * unknowns
 
 
-def disk_needed(problem: Problem) -> float:
-    """Return the bytes on disk of the mesh, the frames, two checkpoints and the history."""
+def disk_needed(problem: Problem, growth: float = 1) -> float:
+    """Return the bytes on disk of the mesh, the frames, two checkpoints and the history.
+
+    The ``problem``'s unknowns are multiplied by ``growth``.
+    """
     every = problem.case.output.fields_every
     if every is None:
         cycle = min(problem.period or problem.end, problem.end) / (problem.step or 1)
@@ -158,7 +171,7 @@ def disk_needed(problem: Problem) -> float:
     each = frames * _FILE_BYTES_AN_UNKNOWN["frame"] + 2 * _FILE_BYTES_AN_UNKNOWN["checkpoint"]
     each += _FILE_BYTES_AN_UNKNOWN["mesh"]
     columns = 10 + 2 * len(problem.model.open_faces) + 7 * len(problem.probes)
-    return each * problem.model.unknowns + 20 * columns * problem.steps
+    return each * growth * problem.model.unknowns + 20 * columns * problem.steps
 
 
 def size_text(count: float) -> str:

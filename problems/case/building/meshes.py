@@ -189,6 +189,13 @@ class Meshes:
         implants = self._implants(comm)
         return build_problem(self._case, comm, lambda: self.coarse.mesh, implants=implants)
 
+    def expected_cells(self) -> float | None:
+        """Return about how many cells the case's adapted mesh will have, unless it states sizes."""
+        from meshing.volume.filling import adapted_cells
+
+        options = replace(self._options, refinement=self._case.mesh.refinement)
+        return adapted_cells(self._vessel[0], options, self._design)
+
     def step_share(self, level: Case) -> float:
         """Return the time step of the case itself, as a share of that of a ``level`` of a study."""
         return min(level.mesh.refinement / self._case.mesh.refinement, 1.0)

@@ -22,7 +22,8 @@ from problems.case.schema.case import Case
 def check_case(case: Case, *, ranks: int | None = None, comm: MPI.Comm = MPI.COMM_WORLD) -> None:
     """Read all that a case needs, and print how it is understood. Collective.
 
-    A surface is meshed, but nothing is compiled or written.
+    A surface is meshed, but only coarsely if the run will adapt its mesh. Nothing is compiled or
+    written.
 
     Args:
         case: the case, from ``load_case``.
@@ -33,21 +34,33 @@ def check_case(case: Case, *, ranks: int | None = None, comm: MPI.Comm = MPI.COM
         InputError: if the case, its mesh or a waveform is not valid.
     """
     meshes = Meshes(case)
-    problem = meshes.problem(case, comm)
+    climbs = on_root(comm, lambda: has_ladder(case, meshes))
+    cells = on_root(comm, meshes.expected_cells) if climbs else None
+    problem = meshes.distributed_outline(comm) if cells else meshes.problem(case, comm)
+    growth = cells and cells / problem.model.cells
     check_plausibility(problem)
     lumped = calibration.uncalibrated(problem)
     conditions = problem.model.boundaries | dict(lumped.conditions if lumped else {})
     console = Console(comm)
-    if meshes.latest and meshes.latest.report:
+    if cells:
+        on_root(comm, lambda: _show_anatomy(meshes, console))
+    elif meshes.latest and meshes.latest.report:
         console.say(str(meshes.latest.report), "")
-    console.say(*description.describe(problem), *description.describe_faces(problem, conditions))
-    if on_root(comm, lambda: has_ladder(case, meshes)):
+    console.say(*description.describe(problem, growth))
+    console.say(*description.describe_faces(problem, conditions))
+    if climbs:
         console.say("the run adapts its mesh and its step to the flow, so these two are estimates")
     if problem.target:
         console.say("these Windkessels are estimates; the run corrects them for the vessel itself")
-    memory = description.size_text(description.memory_needed(problem, ranks or comm.size))
-    disk = description.size_text(description.disk_needed(problem))
-    console.say(f"needs about {memory} of memory and {disk} of disk", "the case is valid")
+    memory = description.memory_needed(problem, ranks or comm.size, growth or 1)
+    disk = description.disk_needed(problem, growth or 1)
+    sizes = map(description.size_text, (memory, disk))
+    console.say("needs about {} of memory and {} of disk".format(*sizes), "the case is valid")
+
+
+def _show_anatomy(meshes: Meshes, console: Console) -> None:
+    if report := meshes.coarse.report:
+        console.say(report.anatomy(), "")
 
 
 def run_case(

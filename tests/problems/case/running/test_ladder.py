@@ -1,6 +1,7 @@
 """The run of a surface: the levels that it climbs, and the errors that it states."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from fsi_forms import InputError
 from postprocess import open_results
 from postprocess.analysis import settling
 from postprocess.analysis.accuracy import Level
-from problems.case import Run, load_case, run_case
+from problems.case import Run, check_case, load_case, run_case
 from problems.case.building import flow_scales
 from problems.case.running import calibration, progress
 from problems.harness.ducts import DENSITY, Pulsation, duct_case, write_pipe
@@ -49,6 +50,15 @@ def document(tmp_path_factory):
 @pytest.fixture(scope="module")
 def whole(document, tmp_path_factory):
     return open_results(run_case(load_case(document), tmp_path_factory.mktemp("whole"), quiet=True))
+
+
+def test_a_check_foresees_the_size_of_an_adapted_mesh(document, tmp_path, capsys):
+    settings = {"mesh.resolution": None, "mesh.layers": None, "mesh.refinement": 0.8}
+    case = load_case(document, settings | {"time.scheme": "steady", "boundaries.inlet.flow": 8.0})
+    check_case(case)
+    foreseen = re.search(r"about ([\d,]+) cells", capsys.readouterr().out)[1]
+    cells = open_results(run_case(case, tmp_path, quiet=True)).summary["cells"]
+    assert 0.5 < int(foreseen.replace(",", "")) / cells < 2
 
 
 def assert_covered(results, shear):
