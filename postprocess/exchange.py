@@ -23,7 +23,7 @@ from fsi_forms import InputError, Simulation, on_root
 from fsi_forms.discrete.spaces import nodal
 from fsi_forms.files import PARTIAL
 from postprocess.analysis.results import Results, open_results
-from postprocess.files.numbering import look_up, node_keys
+from postprocess.files.numbering import node_keys
 from postprocess.files.storage import as_output_error, require_version
 from postprocess.files.stored_mesh import read_mesh
 from postprocess.quantities import QUANTITIES
@@ -149,15 +149,21 @@ def _write(results: Results, path: Path, backend: str, frames: Iterable[int]) ->
     # Frames hold every field at the velocity's nodes, of which a cell's corners come first.
     nodes = fields["velocity"].function_space
     cell_keys = node_keys(nodes)[nodes.dofmap.list]
+    keys = {name: _keys_of_dofs(field.function_space, cell_keys) for name, field in fields.items()}
     for index in frames:
-        frame = results.frame(index)
-        rows = look_up(np.asarray(frame["node"]), cell_keys.ravel()).reshape(cell_keys.shape)
         for name, field in fields.items():
-            dofs = field.function_space.dofmap.list
             values = nodal(field)
-            stored = np.asarray(frame[name]).reshape(frame.n_points, -1)[:, : values.shape[1]]
-            values[dofs] = stored[rows[:, : dofs.shape[1]]]
+            stored = results.field(name, index, keys[name])
+            values[:] = stored.reshape(len(values), -1)[:, : values.shape[1]]
             io.write_function(path, field, results.times[index], name=name, backend=backend)
+
+
+def _keys_of_dofs(space: fem.FunctionSpace, cell_keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the key of each node of a ``space``, from those of each cell's nodes."""
+    dofs = space.dofmap.list
+    keys = np.empty(dofs.max() + 1, np.int64)
+    keys[dofs] = cell_keys[:, : dofs.shape[1]]
+    return keys
 
 
 def _read(

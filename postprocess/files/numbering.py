@@ -52,7 +52,7 @@ def look_up(keys: Keys, wanted: Keys) -> NDArray[np.intp]:
     """Return the position in ``keys`` of each of the ``wanted`` keys, or -1 if it is absent."""
     if len(keys) == 0:
         return np.full(len(wanted), -1)
-    order = np.argsort(keys)
+    order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
     return np.where(keys[found] == wanted, found, -1)
 
