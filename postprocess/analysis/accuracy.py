@@ -44,7 +44,9 @@ LEAST_DROP = {"cgs": 5 * MMHG, "si": 0.5 * MMHG}
 LEAST_GROWTH = 1.25
 
 # Local errors of either sign mostly cancel in the mean over the wall. This share of them may not.
-_LEFT_IN_MEAN = 0.2
+_LEFT_IN_MEAN = 1 / 3
+# Most of a stenosis's drop is lost in its jet. The wall's errors still reach this share of it.
+_LEAST_FRICTION = 0.2
 _OF_FACES = "systolic_pressure", "diastolic_pressure", "mean_flow"
 
 
@@ -244,8 +246,7 @@ class Accuracy:
         local = self.local()
         affected = abs(value)
         if name == "pressure_drop":
-            # Most of a stenosis's drop is lost in its jet, wherever that meets the wall.
-            affected = float(np.clip(finest.friction_drop, _LEFT_IN_MEAN * affected, affected))
+            affected = float(np.clip(finest.friction_drop, _LEAST_FRICTION * affected, affected))
         scatter = local.get(name, local["tawss"]) * affected
         if name == "mean_tawss":
             found = uncertainty.estimate(

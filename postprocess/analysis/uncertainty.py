@@ -7,7 +7,7 @@ to have. Two meshes may also agree by chance, which two further parts allow for.
 extrapolation from the third finest mesh, if there is one, and the scatter that the caller expects.
 The parts add as independent errors.
 
-This rule was chosen on the exact solutions of problems/stated_errors.py and on a carotid.
+This rule was chosen on the exact solutions of problems/stated_errors.py and on patients' vessels.
 """
 
 import math

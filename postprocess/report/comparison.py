@@ -149,7 +149,7 @@ def _difference_rows(run: Compared, reference: Compared) -> Iterator[list[str]]:
         change = after.value - before.value
         if abs(change) < 1e-6 * abs(before.value):
             change = 0.0
-        relative = f"{change / abs(before.value):+.1%}" if before.value else ""
+        relative = f"{change / abs(before.value):+z.1%}" if before.value else ""
         signed = "+" * (change > 0) + number(change)
         yield [*row, signed, relative, _VERDICTS[exceeds_errors(after, before)]]
 
