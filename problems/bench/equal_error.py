@@ -3,7 +3,7 @@
 Each program starts from the surface, on one core, and all of its CPU time counts. The error is the
 area-weighted mean distance of the TAWSS's means over patches from those of a much finer run of our
 own, relative to the mean TAWSS. It is measured on the steady flow, and a heartbeat is given the
-error of the steady run that has the same settings.
+error of the steady flow on its mesh.
 """
 
 import shutil
@@ -20,6 +20,7 @@ import fsi_forms as ff
 from postprocess import Results, open_results
 from postprocess.analysis.patches import patch_means
 from postprocess.analysis.transfer import on_wall
+from postprocess.files.folder import GENERATED_MESH
 from problems.bench.bench import Bench
 from problems.bench.cases import Case
 from problems.bench.openfoam import Answer, Flow, OpenFoam, read_answer
@@ -56,12 +57,13 @@ class Vessel:
     finest_residual: float = Settings.steady_residual
 
 
+_REFINEMENTS = 0.5, 0.65, 0.8, 1
 _LOBED = Patient("aneurysm_lobed/aneurysm.stl", "mm", "cca_inlet.dat", "9 mL/s")
 VESSELS = {
     "carotid": Vessel(
-        PATIENTS["carotid"], (0.45, 0.65, 1), (0.05, 0.032, 0.02), (6, 4.5, 4.1), 2.6, 1e-4
+        PATIENTS["carotid"], _REFINEMENTS, (0.05, 0.032, 0.02), (6, 4.5, 4.1), 2.6, 1e-4
     ),
-    "aneurysm": Vessel(_LOBED, (0.45, 0.65, 1), (0.08, 0.056, 0.04), (9, 7), 2),
+    "aneurysm": Vessel(_LOBED, _REFINEMENTS, (0.08, 0.056, 0.04), (9, 7), 2),
 }
 
 
@@ -149,10 +151,13 @@ class Race:
     def ours(self, refinement: float) -> Point:
         """Run fsi-forms with its coarser levels and its error estimate, but without its report."""
         run = self.bench.run(self.case, 1, {"mesh.refinement": refinement})
-        results = open_results(run.folder)
-        return self.reference.point(
-            run.cells, run.process.cpu_seconds, results.wall, _drop(results)
-        )
+        steady = run
+        if self.heartbeat:
+            mesh = {"mesh.path": str(run.folder / f"{GENERATED_MESH}.msh")}
+            steady = self.bench.run(self._steady.case, 1, mesh)
+        results = open_results(steady.folder)
+        seconds = run.process.cpu_seconds
+        return self.reference.point(run.cells, seconds, results.wall, _drop(results))
 
     def theirs(self, size: float) -> Point:
         """Run OpenFOAM with cubes of this ``size``."""
@@ -203,10 +208,9 @@ def show(
     """Tabulate and draw the curves of each vessel's ``steady`` flow and of its heartbeat."""
     races = {}
     for name, curves in heartbeats.items():
-        races[name, "heartbeat"] = {
-            who: list(map(_with_errors, points, steady[name][who]))
-            for who, points in curves.items()
-        }
+        # OpenFOAM has the same meshes for both flows.
+        theirs = list(map(_with_errors, curves[_PEER], steady[name][_PEER]))
+        races[name, "heartbeat"] = curves | {_PEER: theirs}
     races |= {(name, "steady"): curves for name, curves in steady.items()}
     for (name, flow), curves in races.items():
         for error in VESSELS[name].errors:
@@ -214,14 +218,13 @@ def show(
             label = f"{name}, {flow}, to {error:g}%: times faster"
             table.show(label, theirs / ours, f"{ours:.0f} s against {theirs:.0f} s")
     rows = [
-        [name, who, *_cells(point, beat)]
-        for name, curves in steady.items()
-        for who, points in curves.items()
-        for point, beat in zip(points, heartbeats[name][who], strict=True)
+        [name, who, *_cells(point)]
+        for name in heartbeats
+        for who, points in races[name, "heartbeat"].items()
+        for point in points
     ]
     errors = ["local, %", "at nodes, %", "mean TAWSS, %", "drop, %"]
-    costs = ["steady: cells", "CPU s", "heartbeat: cells", "CPU s"]
-    bench.script.table("runs", ["vessel", "program", *errors, *costs], rows)
+    bench.script.table("runs", ["heartbeat in", "program", "cells", "CPU s", *errors], rows)
     bench.script.figure("cost", lambda figure: _draw(figure, races), (9, 3.8))
 
 
@@ -238,12 +241,10 @@ def _with_errors(point: Point, of: Point) -> Point:
     return of._replace(cells=point.cells, seconds=point.seconds)
 
 
-def _cells(steady: Point, heartbeat: Point) -> list[str]:
-    cells = [f"{steady.local:.1f}", f"{steady.nodal:.1f}"]
-    cells += [f"{steady.mean:+.1f}", f"{steady.drop:+.1f}"]
-    for point in (steady, heartbeat):
-        cells += [f"{point.cells:,}", f"{point.seconds:.0f}"]
-    return cells
+def _cells(point: Point) -> list[str]:
+    costs = [f"{point.cells:,}", f"{point.seconds:.0f}"]
+    sizes = [f"{point.local:.1f}", f"{point.nodal:.1f}"]
+    return [*costs, *sizes, f"{point.mean:+.1f}", f"{point.drop:+.1f}"]
 
 
 def _draw(figure: Any, races: dict[tuple[str, str], Curves]) -> None:
@@ -257,7 +258,7 @@ def _draw(figure: Any, races: dict[tuple[str, str], Curves]) -> None:
     for name, axes in panels.items():
         axes.set(title=name.capitalize(), xlabel="CPU seconds, meshing included")
         axes.set_xticks([10, 30, 100, 300], ["10", "30", "100", "300"])
-        axes.set_yticks([4, 5, 7, 10, 15], ["4", "5", "7", "10", "15"])
+        axes.set_yticks([3, 4, 5, 7, 10, 15], ["3", "4", "5", "7", "10", "15"])
         axes.minorticks_off()
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("local error of the steady flow's TAWSS, %")
