@@ -6,7 +6,7 @@ same case at a higher refinement, and is kept for later runs of this script in t
 
 The script checks the mean time-averaged wall shear stress (TAWSS) to 3%, the pressure drop to 5%,
 and the TAWSS on patches to 4%. It checks that 90% of the stated errors are at least the true ones,
-and that their median is at most three times as large. Cases without a reference are only listed.
+and that their median is at most three times as large.
 
     FSI_FORMS_DATA=FOLDER python problems/patient_accuracy.py [CASE ...]
 
@@ -46,23 +46,23 @@ class Flow(NamedTuple):
 
     Attributes:
         vessel: the vessel's name.
+        reference: the refinement of the reference.
         steady: whether the flow is held at its mean.
-        reference: the refinement of the reference, or None if it has none.
     """
 
     vessel: str
+    reference: float
     steady: bool = False
-    reference: float | None = None
 
 
 CASES = {
-    "carotid_steady": Flow("carotid", steady=True, reference=2.6),
-    "lobed_steady": Flow("lobed", steady=True, reference=2.0),
+    "carotid_steady": Flow("carotid", steady=True, reference=2.4),
+    "lobed_steady": Flow("lobed", steady=True, reference=1.65),
     "carotid": Flow("carotid", reference=2.0),
-    "lobed": Flow("lobed"),
-    "abdominal": Flow("abdominal"),
-    "arch": Flow("arch"),
-    "coarctation": Flow("coarctation"),
+    "lobed": Flow("lobed", reference=1.65),
+    "abdominal": Flow("abdominal", reference=1.55),
+    "arch": Flow("arch", reference=1.65),
+    "coarctation": Flow("coarctation", reference=1.3),
 }
 
 
@@ -110,23 +110,20 @@ def main(script: Script) -> None:
         seconds = script.comm.allreduce(time.process_time() - started)
         summary = ff.on_root(script.comm, partial(open_results, folder)).summary
         stated = {quantity: summary["accuracy"][quantity]["error"] for quantity in quantities}
-        texts = {quantity: f"{error:.1%}" for quantity, error in stated.items()}
-        if flow.reference:
-            finer = refinement * flow.reference
-            best = solved(script, flow, finer, script.folder / f"{name}_{finer:g}", keep=True)
-            true = ff.on_root(script.comm, partial(true_errors, folder, best))
-            for quantity, limit in LIMITS.items():
-                script.check(f"{name}: error of {quantity}", true[quantity], high=limit)
-            ratios += [stated[quantity] / true[quantity] for quantity in quantities]
-            texts = {quantity: f"{text} / {true[quantity]:.1%}" for quantity, text in texts.items()}
+        finer = refinement * flow.reference
+        best = solved(script, flow, finer, script.folder / f"{name}_{finer:g}", keep=True)
+        true = ff.on_root(script.comm, partial(true_errors, folder, best))
+        for quantity, limit in LIMITS.items():
+            script.check(f"{name}: error of {quantity}", true[quantity], high=limit)
+        ratios += [stated[quantity] / true[quantity] for quantity in quantities]
+        texts = [f"{stated[quantity]:.1%} / {true[quantity]:.1%}" for quantity in quantities]
         size = [f"{summary['cells']:,}", summary["steps"], f"{seconds:.0f}"]
-        rows.append([name, *size, *texts.values()])
+        rows.append([name, *size, *texts])
     titles = [f"{title}: stated / true" for title in (*TITLES.values(), "Local TAWSS")]
     script.table("errors", ["case", "cells", "steps", "CPU seconds", *titles], rows)
-    if ratios:
-        covered = float(np.mean(np.array(ratios) >= 1))
-        script.check("share of the true errors that are covered", covered, low=0.9)
-        script.check("median of the stated error over the true one", np.median(ratios), high=3)
+    covered = float(np.mean(np.array(ratios) >= 1))
+    script.check("share of the true errors that are covered", covered, low=0.9)
+    script.check("median of the stated error over the true one", np.median(ratios), high=3)
 
 
 if __name__ == "__main__":
