@@ -21,6 +21,10 @@ type Array = NDArray[np.float64]
 TOLERANCE = 0.01
 #: The note of a run whose coarser level had eddies, and yet the same wall shear in each cycle.
 EDDIES_REPEAT = "eddies_repeat"
+#: The note of a run that only serves a finer one.
+SERVES = "serves"
+# Such a run's wall shear may be off by this share, which is still far below its mesh's error.
+_SERVING_SHEAR_TOLERANCE = 0.03
 # Cycles that differ by this share of the difference before have stopped approaching each other.
 _STALLED = 0.7
 _LEAST_IRREGULAR_CYCLES = 4
@@ -140,7 +144,10 @@ def _closes(table: Table, summary: Summary, period: float) -> bool:
     cycle = _cycle(table, summary, 1)
     change = cycle[:, -1] - [summary["lead_in"][name] for name in _names(summary)]
     remaining = abs(change) * _persistence(summary, period)
-    return bool((remaining <= TOLERANCE * _peaks(cycle, 0, None)).all())
+    tolerances = np.full(len(cycle), TOLERANCE)
+    if summary["notes"].get(SERVES):
+        tolerances[-1] = _SERVING_SHEAR_TOLERANCE
+    return bool((remaining <= tolerances * _peaks(cycle, 0, None)).all())
 
 
 def _state_of_averaged_cycles(table: Table, summary: Summary) -> State:

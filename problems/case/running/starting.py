@@ -174,6 +174,8 @@ class Start:
             notes["reachable_shares"] = shares
         if earlier.levels:
             notes["ladder"] = {"levels": earlier.levels, "continues": earlier.time is not None}
+        if earlier.serves:
+            notes[settling.SERVES] = True
         if earlier.eddies_repeat:
             notes[settling.EDDIES_REPEAT] = True
         return notes

@@ -26,6 +26,14 @@ def test_one_cycle_is_periodic_only_if_it_ends_as_it_began():
     assert state([5], CALM, pressure_at_0=98) == "unsettled"
 
 
+def test_a_level_that_only_serves_need_not_repeat_its_shear_as_closely():
+    lead_in = {"in.flow": 2.0, "in.pressure": 100.0, "wall_shear_mean": 5.12}
+    serves = {settling.SERVES: True}
+    assert state([5], CALM, lead_in=lead_in) == "unsettled"
+    assert state([5], CALM, lead_in=lead_in, notes=serves) == "periodic"
+    assert state([5], CALM, pressure_at_0=98, notes=serves) == "unsettled"
+
+
 def test_a_small_drift_counts_for_as_long_as_the_outlets_charge():
     assert state([5], CALM, pressure_at_0=99.5) == "periodic"
     assert state([5], CALM, pressure_at_0=99.5, time_constant=5) == "unsettled"
