@@ -39,10 +39,11 @@ ENDING = b"\n</AppendedData></VTKFile>\n"
 
 
 def encode(values: NDArray) -> DataArray:
-    """Encode ``values``. Floats would shrink little, so they are wrapped but not compressed."""
+    """Encode ``values``. Floats shrink little, so they are compressed only if most are zero."""
     code = values.dtype.str[1:]
     raw = np.ascontiguousarray(values, dtype="<" + code).tobytes()
-    packed = zlib.compress(raw, level=int(values.dtype.kind != "f")) if raw else b""
+    shrinks = values.dtype.kind != "f" or np.count_nonzero(values) < values.size / 2
+    packed = zlib.compress(raw, level=int(shrinks)) if raw else b""
     sizes = [1, len(raw), 0, len(packed)] if raw else [0, 0, 0]
     components = values.shape[1] if values.ndim == 2 else 1
     attributes = f'type="{_TYPES[code]}" NumberOfComponents="{components}"'
