@@ -23,6 +23,11 @@ from meshing.wall_map import WallMap
 
 # The layers are at most this share of their distance from a lip thick, so as not to overhang it.
 TAPER = 0.6
+# A solid wall is thin under this share of its wanted thickness. That happens at a few nodes of any
+# crease, so it is reported only on over this share of the area, or where the wall is very thin.
+THIN = 0.7
+CREASE_AREA = 1e-3
+VERY_THIN = 0.5
 
 
 @dataclass
@@ -137,8 +142,9 @@ def _add_solid(
     outer = wall.points + vectors
     volume.wall_thickness = lengths(outer - Locator(wall).nearest(outer))
     share = volume.wall_thickness / wanted
-    if (thin := share < 0.7).any():
-        area = wall.areas @ thin[wall.triangles].mean(axis=1) / wall.areas.sum()
+    thin = share < THIN
+    area = wall.areas @ thin[wall.triangles].mean(axis=1) / wall.areas.sum()
+    if area > CREASE_AREA or share.min() < VERY_THIN:
         where = wall.places(wall.points[np.argsort(share)[: thin.sum()]])
         warn(
             f"{100 * area:.2g}% of the solid wall is thinner than asked for lack of room, down to "
