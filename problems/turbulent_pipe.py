@@ -181,7 +181,8 @@ def averages(
     comm = script.comm
     faces = {"inlet": ff.Velocity(inlet), "outlet": ff.Pressure(0), "wall": ff.NoSlip()}
     model = ff.Model(domain, ff.Fluid(1.0, 1 / REYNOLDS, MODELS[name]), faces)
-    with ff.Simulation(model, step) as simulation:
+    # BDF2 damps the smaller eddies, which lowers the wall's shear.
+    with ff.Simulation(model, step, "trapezoidal") as simulation:
         space = simulation.velocity.function_space
         points = space.tabulate_dof_coordinates()
         owned = space.dofmap.index_map.size_local
@@ -230,7 +231,7 @@ def main(script: Script) -> None:
             label = "no model" if name == "none" else name
             curves[name] = profile
             cells = domain.mesh.topology.index_map(3).size_global
-            table.computed(f"{cells:,} hexahedra, P1-P1", f"Δt = {step:.3g}")
+            table.computed(f"{cells:,} hexahedra, P1-P1", f"trapezoidal, Δt = {step:.3g}")
             stress = FRICTION_VELOCITY**2
             table.relative(f"{label}: mean wall shear", stress * shears.mean(), stress, 0.08)
             halves = [half.mean() for half in np.array_split(shears, 2)]
