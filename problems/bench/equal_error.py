@@ -209,8 +209,8 @@ def show(
     races = {}
     for name, curves in heartbeats.items():
         # OpenFOAM has the same meshes for both flows.
-        theirs = list(map(_with_errors, curves[_PEER], steady[name][_PEER]))
-        races[name, "heartbeat"] = curves | {_PEER: theirs}
+        points = list(map(_with_errors, curves[_PEER], steady[name][_PEER]))
+        races[name, "heartbeat"] = curves | {_PEER: points}
     races |= {(name, "steady"): curves for name, curves in steady.items()}
     for (name, flow), curves in races.items():
         for error in VESSELS[name].errors:
