@@ -154,6 +154,6 @@ def test_a_tuned_study_from_a_surface_agrees_on_one_and_two_ranks(folder, inputs
     split = json.loads(Path("split/accuracy.json").read_text())
     for name, quantity in alone["quantities"].items():
         assert split["quantities"][name]["value"] == pytest.approx(quantity["value"], rel=0.01)
-    inlet = open_results("split/level-1").summary["faces"]["inlet"]
+    inlet = open_results(Path("split", split["results"])).summary["faces"]["inlet"]
     extremes = np.array([inlet["systolic_pressure"], inlet["diastolic_pressure"]]) / 1333.22
     assert extremes == pytest.approx([120, 80], abs=2)
