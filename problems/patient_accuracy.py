@@ -56,8 +56,8 @@ class Flow(NamedTuple):
 
 
 CASES = {
-    "carotid_steady": Flow("carotid", steady=True, reference=2.4),
-    "lobed_steady": Flow("lobed", steady=True, reference=1.65),
+    "carotid_steady": Flow("carotid", steady=True, reference=2.6),
+    "lobed_steady": Flow("lobed", steady=True, reference=1.8),
     "carotid": Flow("carotid", reference=2.0),
     "lobed": Flow("lobed", reference=1.65),
     "abdominal": Flow("abdominal", reference=1.55),
