@@ -19,9 +19,6 @@ if TYPE_CHECKING:
 
     from postprocess.analysis.along.tables import AlongVessel
 
-#: The kinds of file that a chart can be saved as.
-CHART_KINDS = "pdf", "svg"
-
 
 def write_report(folder: str | os.PathLike[str], *, centreline_failure: str | None = None) -> Path:
     """Write report.html, a single page that needs no network. Not collective.
@@ -152,6 +149,12 @@ def curves(folder: str | os.PathLike[str]) -> "dict[str, Figure]":
 
     results = open_results(folder)
     return charts_of(results, _along_or_reason(results))
+
+
+def require_chart_kind(kind: str) -> None:
+    """Raise ``InputError`` unless a chart can be saved as this ``kind`` of file."""
+    if kind not in ("pdf", "svg"):
+        raise InputError(f"curves are saved as pdf or svg, and not as {kind!r}.")
 
 
 def save_curves(

@@ -17,7 +17,7 @@ from fsi_forms.display.camera import Array, View
 from fsi_forms.display.scales import Scale
 from fsi_forms.files import replacing
 from postprocess.files.storage import as_output_error
-from postprocess.report import CHART_KINDS
+from postprocess.report import require_chart_kind
 from postprocess.report.markup import save_chart
 from postprocess.report.pictures import is_inside, scenes_of, through_the_middle
 from postprocess.report.scenes import LEGEND_HEIGHT, Painter, Scene
@@ -143,8 +143,7 @@ def _place(subject: Subject, given: Any) -> Array:
 
 def write_charts(charts: Mapping[str, Figure], folder: Path, kind: str, overwrite: bool) -> None:
     """Save ``charts``, given by title, in a ``folder``. The rest is as in `save_curves`."""
-    if kind not in CHART_KINDS:
-        raise InputError(f"curves are saved as pdf or svg, and not as {kind!r}.")
+    require_chart_kind(kind)
     if not charts:
         raise InputError("This run has no curves: it is steady, and has no centrelines.")
     paths: dict[Path, Figure] = {}

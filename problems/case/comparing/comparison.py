@@ -19,7 +19,7 @@ from postprocess.analysis.comparison import Compared, write_table
 from postprocess.files import folder as layout
 from postprocess.files.storage import as_output_error
 from postprocess.recording.result_folder import ResultFolder
-from postprocess.report import CHART_KINDS
+from postprocess.report import require_chart_kind
 from postprocess.report.notebook import ReportFolder
 from problems.case.comparing.checking import check_variants
 from problems.case.comparing.folder import REPORT, TABLE, ComparisonFolder, Outcome, turn_at
@@ -79,8 +79,8 @@ def compare_cases(
         raise InputError("there is nothing to compare")
     if task and overwrite:
         raise InputError("the tasks of a job array share their folder, so none may overwrite it")
-    if curves not in (None, *CHART_KINDS):
-        raise InputError(f"curves are saved as pdf or svg, and not as {curves!r}")
+    if curves is not None:
+        require_chart_kind(curves)
     if folder is None:
         folder = "comparison"
         if len(given) == 1 and isinstance(given[0], Case):
