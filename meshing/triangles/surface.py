@@ -201,6 +201,11 @@ class Surface:
         return np.arccos(np.clip(-dot(leaving, np.roll(leaving, 1, axis=1)), -1, 1))
 
     @cached_property
+    def point_areas(self) -> Array:
+        """Return the area that each point stands for."""
+        return self.gather(np.array(1 / 3)) @ self.areas
+
+    @cached_property
     def point_normals(self) -> Array:
         """Return the normal at each point, as a mean of its triangles' weighted by angle."""
         return normalised(self.gather(self.angles) @ self.normals)

@@ -119,7 +119,7 @@ def adapted_sizes(
     """
     wall = shape.wall
     ends = vessel.ends
-    areas = wall.gather(np.array(1 / 3)) @ wall.areas
+    areas = wall.point_areas
     if options.layers is None:
         options = replace(options, layers=_layers(shape, flow, areas, options))
     lumen = _lumen(shape, computed)
@@ -178,7 +178,7 @@ def adapted_sizes(
 
 def expected_cells(shape: Shape, flow: WallFlow, options: Options) -> float:
     """Return about how many cells `adapted_sizes` will ask for, before any flow is computed."""
-    areas = shape.wall.gather(np.array(1 / 3)) @ shape.wall.areas
+    areas = shape.wall.point_areas
     radius = shape.lumen_radius
     layers = options.layers or _layers(shape, flow, areas, options)
     core_volumes = areas * radius / 2 * (1 - SHARE_OF_RADIUS) ** 2

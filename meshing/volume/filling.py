@@ -16,7 +16,7 @@ from meshing.triangles.surface import Array, Surface, lengths, place
 from meshing.vessel import Vessel
 from meshing.volume.adaptation import ComputedFlow, adapted_sizes, expected_cells
 from meshing.volume.assembly import Volume, filled_volume, smoothed_field, wall_thickness
-from meshing.volume.flow import DesignFlow, resting_flow, wall_flow
+from meshing.volume.flow import DesignFlow, WallFlow, resting_flow, wall_flow
 from meshing.volume.layers import layer_depths
 from meshing.volume.quality import Quality, signed_volumes
 from meshing.volume.remesh import filleted, remeshed, resampled
@@ -46,8 +46,7 @@ def filled(
     design = flow or resting_flow(vessel.wall, vessel.ends, options.unit)
     try:
         stage("choosing the cell sizes")
-        shape = shape_of(vessel, options.shape == "smooth")
-        estimate = wall_flow(shape.wall, vessel.ends, shape.lumen_radius, design)
+        shape, estimate = _estimated(vessel, options, design)
         if computed is not None and computed.is_usable and _is_free(options):
             with suppress(InputError):
                 sizes = adapted_sizes(shape, vessel, estimate, computed, options)
@@ -60,17 +59,22 @@ def filled(
 
 def jet_time_of(vessel: Vessel, options: Options, flow: DesignFlow) -> float | None:
     """Return the ``jet_time`` that `filled` would report for these arguments, without meshing."""
-    shape = shape_of(vessel, options.shape == "smooth")
-    return wall_flow(shape.wall, vessel.ends, shape.lumen_radius, flow).jet_time
+    _, estimate = _estimated(vessel, options, flow)
+    return estimate.jet_time
 
 
 def adapted_cells(vessel: Vessel, options: Options, flow: DesignFlow) -> float | None:
     """Return about how many cells an adapted mesh will have, or None if its sizes are stated."""
     if not _is_free(options):
         return None
-    shape = shape_of(vessel, options.shape == "smooth")
-    estimate = wall_flow(shape.wall, vessel.ends, shape.lumen_radius, flow)
+    shape, estimate = _estimated(vessel, options, flow)
     return expected_cells(shape, estimate, options)
+
+
+def _estimated(vessel: Vessel, options: Options, flow: DesignFlow) -> tuple[Shape, WallFlow]:
+    """Return the shape of a ``vessel``, and the estimate of the ``flow`` along its wall."""
+    shape = shape_of(vessel, options.shape == "smooth")
+    return shape, wall_flow(shape.wall, vessel.ends, shape.lumen_radius, flow)
 
 
 def _is_free(options: Options) -> bool:

@@ -136,7 +136,7 @@ def cell_sizes(wall: Surface, radius: Array, flow: WallFlow, options: Options) -
     Raises:
         InputError: if the mesh would not fit in memory.
     """
-    areas = wall.gather(np.array(1 / 3)) @ wall.areas
+    areas = wall.point_areas
     unrefined = replace(options, refinement=1.0)
 
     def cells(size: Array, options: Options = unrefined) -> float:
