@@ -1,8 +1,7 @@
-"""The meshes of a case, which are read from its file, or made from its surface and stored."""
+"""The meshes of a case, which are read from its file, or made from its surface."""
 
-import json
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -10,28 +9,23 @@ from typing import TYPE_CHECKING, Any, cast
 from mpi4py import MPI
 
 from fsi_forms import InputError, on_root
-from fsi_forms.errors import collected_warnings, error_context, silenced_warnings, warn
-from fsi_forms.files import replacing
+from fsi_forms.errors import collected_warnings, error_context, silenced_warnings
 from meshing import TaggedMesh
-from meshing.annotations import Annotations, inlet_doubts_of
+from meshing.annotations import inlet_doubts_of
 from meshing.doubts import refuse_doubts
 from meshing.limits import check_count
-from meshing.parallel.converted import read_converted
 from meshing.progress import progress_shown
 from meshing.repair.mixed_caps import check_caps
 from meshing.treatments.implants import Implants
-from postprocess.files.folder import GENERATED_MESH, coarse_levels
-from postprocess.files.storage import as_output_error, write_json
-from postprocess.files.stored_settings import differences, without_marks
 from problems.case.building import flow_scales
 from problems.case.building.circuits import check_circuit
 from problems.case.building.computed_flow import computed_flow
 from problems.case.building.device_sizes import device_sizes
 from problems.case.building.problem import Problem, build_problem
 from problems.case.building.settings import describe_case
+from problems.case.building.stored_meshes import CaseMesh, borrowed_mesh, recorded, stored_mesh
 from problems.case.building.treatments import GivenMesh, mesher_unit, treated, treatments_in
 from problems.case.building.wall_properties import wall_map
-from problems.case.inputs.mesh_unit import stamp_unit
 from problems.case.schema import units
 from problems.case.schema.case import Case
 from problems.case.schema.declared import arguments_of
@@ -40,7 +34,6 @@ from problems.case.schema.mesh import MeshTable, is_anatomy
 
 if TYPE_CHECKING:
     from meshing.options import Options
-    from meshing.surface import MeshReport
     from meshing.vessel import Vessel
     from meshing.volume.flow import DesignFlow
 
@@ -50,59 +43,10 @@ COARSE = 0.5
 FIRST_LEVEL = 0.3
 # A smaller volume mesh than this costs less to calibrate on than to replace.
 _WORTH_COARSENING = 50_000
-_VERSION = 1
 _HOW_TO_ANSWER = (
     "Keep one line for each question in the case's [mesh] table, where `fsi-forms init` writes "
     "them. A flag such as --inlet=1,2,3 is the key inlet = [[1, 2, 3]] there:"
 )
-
-
-@dataclass(frozen=True)
-class CaseMesh:
-    """A mesh of a case, in the case's mesh unit.
-
-    Attributes:
-        mesh: the mesh.
-        jet_time: the mesher's estimate of the time scale of the fastest jet, in seconds.
-        report: the mesher's report, if the mesh has just been made.
-        record: what is stored beside such a mesh, so that it can be used again.
-        refinement: the refinement with which it was made.
-    """
-
-    mesh: TaggedMesh
-    jet_time: float | None = None
-    report: "MeshReport | None" = None
-    record: dict[str, Any] | None = None
-    refinement: float = 1.0
-
-    def store(self, folder: Path) -> None:
-        """Write a new mesh to a result ``folder``."""
-        if self.report is None or self.record is None:
-            return
-        path = folder / f"{GENERATED_MESH}.msh"
-        with as_output_error(path):
-            folder.mkdir(parents=True, exist_ok=True)
-            # A record says that its mesh is complete, so it is removed first and written last.
-            path.with_suffix(".json").unlink(missing_ok=True)
-            write_generated(self.mesh, self.report, path)
-            write_json(path.with_suffix(".json"), self.record)
-
-    def draw(self, path: Path) -> None:
-        """Write a picture of a new mesh's caps to ``path``."""
-        from meshing.surface import draw_faces
-
-        assert self.report is not None
-        with as_output_error(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draw_faces(self.mesh, self.report, path)
-
-
-def write_generated(mesh: TaggedMesh, report: "MeshReport", path: Path) -> None:
-    """Write a ``mesh`` to a gmsh file at ``path``, with the unit and anatomy of its ``report``."""
-    with replacing(path, keep_suffix=True) as partial_path:
-        mesh.write(partial_path)
-        Annotations(report.sacs, report.doubts, report.vessel.implants).append_to(partial_path)
-        stamp_unit(partial_path, report.unit)
 
 
 class Meshes:
@@ -228,21 +172,12 @@ class Meshes:
         if not self.adapts:
             below = None
         inputs = self._inputs | {"refinement": refinement}
-        stored = _stored(folder, inputs, resumes) if folder and (resumes or not below) else None
-        self.latest = self._borrowed(refinement) or stored or self._made(inputs, below)
+        found = borrowed_mesh(self._same_as, refinement)
+        if not found and folder and (resumes or not below):
+            found = stored_mesh(folder, inputs, adapted_too=resumes)
+        self.latest = found or self._made(inputs, below)
         self._refinement = refinement
         return self.latest
-
-    def _borrowed(self, refinement: float | None = None) -> CaseMesh | None:
-        """Return the other run's mesh of this ``refinement``, or else that of its first level."""
-        if self._same_as is None:
-            return None
-        for folder in (*coarse_levels(self._same_as), *[self._same_as] * bool(refinement)):
-            with suppress(OSError, ValueError, LookupError):
-                inputs = json.loads((folder / f"{GENERATED_MESH}.json").read_bytes())["inputs"]
-                if refinement in (None, inputs["refinement"]):
-                    return _stored(folder, inputs, adapted_too=True)
-        return None
 
     def _made(self, inputs: dict[str, Any], below: Path | None) -> CaseMesh:
         from meshing.volume.filling import filled, jet_time_of
@@ -265,19 +200,12 @@ class Meshes:
         else:
             with collected_warnings(texts), progress_shown(not self._quiet):
                 mesh, report = filled(vessel, options, design, computed)
-        record = {
-            "version": _VERSION,
-            "inputs": without_marks(inputs),
-            "adapted": report.adapted,
-            "jet_time": report.jet_time,
-            "warnings": texts,
-        }
-        return CaseMesh(mesh, report.jet_time, report, record, refinement)
+        return recorded(mesh, report, inputs, texts)
 
     @cached_property
     def coarse(self) -> CaseMesh:
         """A mesh of the surface with an eighth of the cells or fewer, sized for a resting flow."""
-        if borrowed := self._borrowed():
+        if borrowed := borrowed_mesh(self._same_as):
             return borrowed
         vessel = self._vessel[0]
         for refinement in (FIRST_LEVEL, COARSE) if self.adapts else (COARSE,):
@@ -377,25 +305,3 @@ def read_anatomy(table: MeshTable) -> "Vessel":
 
     options = mesher_options(table)
     return treated(read_vessel(table.path, options), options)
-
-
-def _stored(folder: Path, inputs: dict[str, Any], adapted_too: bool) -> CaseMesh | None:
-    """Return the mesh that was stored in ``folder``, if it was made from these ``inputs``.
-
-    One that was adapted to a computed flow depends on more than those, and needs ``adapted_too``.
-    """
-    path = folder / f"{GENERATED_MESH}.msh"
-    try:
-        record = json.loads(path.with_suffix(".json").read_bytes())
-        if record["version"] != _VERSION or differences(record["inputs"], inputs):
-            return None
-        if record.get("adapted") and not adapted_too:
-            return None
-        stored = CaseMesh(read_converted(path), record["jet_time"], refinement=inputs["refinement"])
-        texts = record["warnings"]
-    except (OSError, ValueError, LookupError, TypeError, InputError):
-        # What is missing or damaged is made again, and resuming then checks that it is the same.
-        return None
-    for text in texts:
-        warn(text)
-    return stored

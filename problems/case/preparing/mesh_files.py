@@ -40,7 +40,7 @@ def write_mesh(
     # These take seconds to load, so a bad output is reported before they are.
     from meshing.centrelines import write_centrelines
     from meshing.surface import draw_faces, mesh_surface
-    from problems.case.building.meshes import write_generated
+    from problems.case.building.stored_meshes import write_generated
 
     with progress_shown():
         mesh, report = mesh_surface(surfaces, unit, **options)

@@ -14,10 +14,11 @@ from postprocess.files import folder as layout
 from postprocess.recording.identity import continued_model, describe_mesh
 from postprocess.recording.result_folder import ResultFolder
 from problems.case.building import description
-from problems.case.building.meshes import CaseMesh, Meshes
+from problems.case.building.meshes import Meshes
 from problems.case.building.plausibility import check_plausibility
 from problems.case.building.problem import Problem, problem_on
 from problems.case.building.settings import changes_of_start, physics_of
+from problems.case.building.stored_meshes import CaseMesh
 from problems.case.running import calibration, ladder
 from problems.case.running.coarse_levels import CoarseLevels, RunLevel, has_ladder
 from problems.case.running.progress import Console

@@ -1,6 +1,5 @@
 """The run of a case, in its steps: prepare, calibrate, start, advance and report."""
 
-import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any, Self
 from mpi4py import MPI
 
 import postprocess
-from fsi_forms import InputError, Model, Simulation, SolveError, StepReport, on_root
+from fsi_forms import Model, Simulation, on_root
 from fsi_forms.discrete.jit import compiling_shown
 from fsi_forms.errors import UntrustedResult, collected_warnings, silenced_warnings
 from fsi_forms.models.extra_terms import ExtraTerm
@@ -20,30 +19,17 @@ from fsi_forms.stepping.simulation import Observer
 from postprocess.analysis.accuracy import state_errors
 from postprocess.analysis.clinical import state_measures
 from postprocess.analysis.sacs import state_regional_errors
-from postprocess.files.upgrade import DEFAULTS_VERSION
 from postprocess.recording.result_folder import ResultFolder
 from problems.case.building.meshes import Meshes
-from problems.case.building.problem import Problem, problem_on
-from problems.case.building.sacs import sacs_in
-from problems.case.building.settings import physics_of
+from problems.case.building.problem import problem_on
 from problems.case.running import calibration, checks, ladder, outcome
-from problems.case.running.ending import Ending
-from problems.case.running.interruption import advance
+from problems.case.running.passes import Passes
 from problems.case.running.preparation import Preparation
 from problems.case.running.progress import Console
 from problems.case.running.reporting import report_folder
-from problems.case.running.starting import Earlier, Start
+from problems.case.running.starting import Earlier
 from problems.case.schema.case import Case
 from problems.case.schema.loading import with_defaults_of, with_settings
-
-# A run that misses its stated pressures or shares is tuned on itself and repeated so many times.
-_MOST_CORRECTIONS = 2
-# A level of a ladder starts again if its own first cycle asks for this share of its step or less.
-_MUCH_SHORTER = 0.6
-# A ladder's steady flows are solved to this relative change, which is far below its meshes' errors.
-_LADDER_TOLERANCE = 1e-4
-_TOO_LONG = "Its step was too long, and it served to start a run with a shorter one."
-_MISSED = "It missed its targets, and served to tune the outlets again."
 
 
 class Run:
@@ -102,11 +88,7 @@ class Run:
             self.case, self._place, self._console, earlier, self._extra_terms, comm
         )
         self._warnings: list[str] = []
-        self._start: Start | None = None
-        self._model: Model | None = None
-        self._open: tuple[Simulation, postprocess.Recorder] | None = None
-        self._finer: Problem | None = None
-        self._is_repeated = False
+        self._passes: Passes | None = None
         self._ended = False
         self._closed = False
 
@@ -120,11 +102,11 @@ class Run:
         Raises:
             InputError: if the input is bad, or the run to be resumed is of another problem.
         """
-        if self._start is None:
+        if self._passes is None:
             with self._guarded():
                 if outline := self._preparation.outline():
                     return outline.model
-        return self._prepared().problem.model
+        return self._prepared().start.problem.model
 
     def calibrate(self) -> Model:
         """Tune the outlets on a coarse heartbeat, and climb the ladder to the run's own mesh.
@@ -135,12 +117,12 @@ class Run:
         Raises:
             InputError: if no outlets can give the stated pressures.
         """
-        if self._model is None:
-            start = self._prepared()
-            with self._guarded():
-                self._console.say("setting up the solver")
-                self._model = start.calibrate()
-        return self._model
+        passes = self._prepared()
+        # A closed run still has its model, from which `again` takes the outlets.
+        if passes.model:
+            return passes.model
+        with self._guarded():
+            return passes.calibrate()
 
     def start(self) -> Simulation:
         """Compile the model, and give it its initial state or that of the folder's checkpoint.
@@ -148,7 +130,9 @@ class Run:
         Returns:
             The simulation, which may be looked at. `advance` takes its steps and records them.
         """
-        return self._started()[0]
+        passes = self._prepared()
+        with self._guarded():
+            return passes.present().simulation
 
     def advance(self, *observers: Observer, until: float | None = None) -> None:
         """Take steps to the end of the case, or without one until the flow is periodic or settled.
@@ -165,17 +149,9 @@ class Run:
             SolveError: if a step fails. A checkpoint is written first.
             KeyboardInterrupt: on SIGTERM or Ctrl-C, also after a checkpoint.
         """
-        corrections = 0
-        while True:
-            simulation, recorder = self._started()
-            with self._guarded():
-                self._ended = self._step(simulation, recorder, observers, until)
-                if self._finer:
-                    self._repeat_in_steps_of(self._finer)
-                    continue
-                if not self._ended or corrections == _MOST_CORRECTIONS or not self._correct():
-                    return
-            corrections += 1
+        passes = self._prepared()
+        with self._guarded():
+            self._ended = passes.advance(observers, until)
 
     def report(self) -> postprocess.Results:
         """Finish the run, check its answer, state its error and write its report. This closes it.
@@ -189,9 +165,10 @@ class Run:
         """
         if not self._ended:
             self.advance()
-        _, recorder = self._started()
+        passes = self._prepared()
         with self._guarded():
-            start = self._prepared()
+            recorder = passes.present().recorder
+            start = passes.start
             problem = start.problem
             earlier = start.earlier
             tuned_elsewhere = start.is_lower_level or (bool(earlier.outlets) and not earlier.tunes)
@@ -230,7 +207,7 @@ class Run:
             resume: whether to continue the run in that folder.
             overwrite: whether to replace it.
         """
-        start = self._prepared()
+        start = self._prepared().start
         problem = start.problem
         outlets = calibration.outlet_parameters(self.calibrate().boundaries)
         case = on_root(self._comm, lambda: with_settings(self.case, settings))
@@ -255,11 +232,8 @@ class Run:
 
     def close(self) -> None:
         """Free the solver and the folder. An unfinished run is left so that it can resume."""
-        if self._open:
-            simulation, recorder = self._open
-            self._open = None
-            recorder.finish("stopped", "It was closed before its report.")
-            simulation.close()
+        if self._passes:
+            self._passes.close()
         self._place.release()
         self._closed = True
 
@@ -274,7 +248,7 @@ class Run:
 
     def _outlets_serve(self, case: Case) -> bool:
         """Return whether the outlets that this run has tuned are those of a changed ``case``."""
-        problem = self._prepared().problem
+        problem = self._prepared().start.problem
         if case.tuned_entries != self.case.tuned_entries:
             return False
         if problem.pulses:
@@ -298,51 +272,20 @@ class Run:
             raise
 
     def _abandon(self, error: BaseException) -> None:
-        opened = self._open
-        self._open = None
         self._closed = True
         try:
-            if opened:
-                simulation, recorder = opened
-                recorder.end_with(error)
-                simulation.__exit__(type(error))
+            if self._passes:
+                self._passes.abandon(error)
         finally:
             self._place.release()
 
-    def _prepared(self) -> Start:
-        if self._start is None:
+    def _prepared(self) -> Passes:
+        if self._passes is None:
             with self._guarded():
                 level = partial(run_level, quiet=self._console.quiet, comm=self._comm)
-                self._start = self._preparation.finish(level, self._warnings)
-        return self._start
-
-    def _started(self) -> tuple[Simulation, postprocess.Recorder]:
-        if self._open is None:
-            model = self.calibrate()
-            with self._guarded():
-                self._open = self._opened(model)
-        return self._open
-
-    def _opened(
-        self, model: Model, previous: Simulation | None = None
-    ) -> tuple[Simulation, postprocess.Recorder]:
-        """Return a simulation in its initial state or a ``previous`` one's, and its recorder."""
-        start = self._prepared()
-        problem = start.problem
-        simulation = problem.simulation(model, problem.step, tracers=True)
-        lead_in = None
-        try:
-            if previous:
-                simulation.start_from(previous)
-            elif not self._place.has_checkpoint():
-                lead_in = start.set_initial(simulation)
-            recorder = self._recorder(problem, simulation, start.notes(model), lead_in)
-        except (InputError, SolveError):
-            simulation.close()
-            raise
-        self._warnings += recorder.warnings
-        recorder.warnings = self._warnings
-        return simulation, recorder
+                start = self._preparation.finish(level, self._warnings)
+                self._passes = Passes(start, self._place, self._console, self._warnings)
+        return self._passes
 
     def _state_results(self, levels: Sequence[str]) -> None:
         """Add the errors, which follow from some coarser ``levels``, and the clinical measures."""
@@ -350,116 +293,6 @@ class Run:
         coarser = state_errors(self.folder, coarser) if coarser else []
         state_measures(self.folder, coarser)
         state_regional_errors(self.folder, coarser)
-
-    def _recorder(
-        self,
-        problem: Problem,
-        simulation: Simulation,
-        notes: dict[str, Any],
-        lead_in: dict[str, float] | None,
-    ) -> postprocess.Recorder:
-        earlier = self._prepared().earlier
-        tuned_here = earlier.tunes or not earlier.outlets
-        notes |= problem.summary_notes(tuned_here and not self._place.has_checkpoint())
-        return postprocess.Recorder(
-            simulation,
-            self._place,
-            units=self.case.units,
-            probes=problem.probes,
-            sacs=sacs_in(problem.model.domain, problem.model.wall_facets),
-            regions=problem.regions,
-            period=problem.period,
-            constant_data=problem.timing.constant_data,
-            case=problem.resolved_case(),
-            identity=on_root(self._comm, lambda: physics_of(problem)),
-            notes=notes,
-            lead_in=lead_in,
-            **self.case.output.model_dump(exclude={"report", "ffr"}),
-        )
-
-    def _step(
-        self,
-        simulation: Simulation,
-        recorder: postprocess.Recorder,
-        observers: Sequence[Observer],
-        until: float | None,
-    ) -> bool:
-        """Take the steps of one pass through the case, and return whether its end is reached."""
-        problem = self._prepared().problem
-        if not problem.step:
-            if not recorder.row and not recorder.resumed:
-                recorder(simulation, self._solve_steady(simulation))
-            return True
-        if recorder.resumed:
-            self._console.say(f"resuming at step {simulation.steps}, t = {simulation.time:g} s")
-        ending = Ending(problem, simulation, recorder, self._console)
-        if not ending.is_reached:
-            end = math.inf if problem.timing.open_ended else problem.steps * problem.step
-            pause = [] if until is None else [lambda *_: simulation.time >= until * (1 - 1e-9)]
-            stops: list[Observer] = [ending, self._finds_step_too_long, *pause]
-            advance(simulation, recorder, end, ending.progress, *stops, *observers)
-        # An observer that stops the run without a pause has ended it.
-        return ending.is_reached or until is None
-
-    def _solve_steady(self, simulation: Simulation) -> StepReport:
-        earlier = self._prepared().earlier
-        if earlier.serves or earlier.levels:
-            return simulation.solve_steady(_LADDER_TOLERANCE)
-        return simulation.solve_steady()
-
-    def _finds_step_too_long(self, simulation: Simulation, _: object) -> bool:
-        """Return whether the first cycle has just ended, and asks for a much shorter step."""
-        start = self._prepared()
-        problem = start.problem
-        if self._is_repeated or not start.earlier.lead:
-            return False
-        if simulation.steps != problem.timing.steps_until(problem.period or 0):
-            return False
-        finer = ladder.stepped(problem, self._started()[1].summary())
-        assert finer.step and problem.step
-        if finer.step <= _MUCH_SHORTER * problem.step:
-            self._finer = finer
-        return self._finer is not None
-
-    def _repeat_in_steps_of(self, finer: Problem) -> None:
-        """Let the run start again from its own flow, with the step of a ``finer`` problem."""
-        self._console.say(f"the flow changes fast here, so it is run in steps of {finer.step:g} s")
-        aside = self._set_aside(_TOO_LONG)
-        own_run = on_root(self._comm, lambda: ladder.above(aside, continues=True))
-        self._start = self._prepared().again(finer, own_run)
-        self._model = None
-        self._finer = None
-
-    def _set_aside(self, message: str) -> Path:
-        """End the open simulation, keep its results as a calibration, and return their folder."""
-        simulation, recorder = self._started()
-        recorder.finish("stopped", message)
-        self._open = None
-        simulation.close()
-        self._is_repeated = True
-        return self._place.set_aside()
-
-    def _correct(self) -> bool:
-        """Tune the outlets on a run that has missed its targets, and return whether it has."""
-        start = self._prepared()
-        problem = start.problem
-        simulation, recorder = self._started()
-        is_older = self._place.defaults_version < DEFAULTS_VERSION
-        if not start.tunes or start.is_lower_level or is_older:
-            return False
-        missed = checks.missed_after_tuning(problem, recorder.summary())
-        if not missed:
-            return False
-        self._console.say("{what} is {found} and not {stated}: tuning again".format(**missed[0]))
-        recorder.finish("stopped", _MISSED)
-        results = on_root(self._comm, lambda: postprocess.open_results(self.folder))
-        self._model = start.correct(simulation.model, results)
-        self._set_aside(_MISSED)
-        # Only fields from the end of a cycle fit the start of one.
-        on_cycle = problem.timing.initial == "periodic" and not self.case.time.initial_fields
-        fits = on_cycle and math.isclose(results.summary["window"][1], simulation.time)
-        self._open = self._opened(self._model, simulation if fits else None)
-        return True
 
 
 def run_level(

@@ -155,7 +155,7 @@ def test_a_missed_pressure_is_tuned_again_or_else_makes_the_run_untrusted(
     missed = sorted((tmp_path / "results").glob("calibration_*"))[-1]
     assert extremes(open_results(missed).summary) == pytest.approx((140, 90), abs=2)
 
-    monkeypatch.setattr("problems.case.running.run._MOST_CORRECTIONS", 0)
+    monkeypatch.setattr("problems.case.running.passes._MOST_CORRECTIONS", 0)
     with pytest.raises(UntrustedResult, match=r"systolic pressure at inlet is 1[34]\d.* not 120"):
         run(settings, overwrite=True)
     kept = open_results(tmp_path / "results")
