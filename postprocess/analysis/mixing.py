@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from postprocess.analysis.results import Results
 from postprocess.files.stored_mesh import read_face_corners
@@ -82,7 +83,8 @@ def _arrivals(
     releases = np.unique(flow.start + cycle * np.arange(_RELEASES) / _RELEASES)
     points, times = zip(*(_seeds(flow, x, releases) for x in _facets(results, inlets)), strict=True)
     duration = max(_TURNOVERS * results.history["volume"].iloc[-1] / inflow, cycle)
-    exits = np.array(flow.exits(np.vstack(points), np.hstack(times), duration))
+    seeds = flow.seeds(np.vstack(points), np.hstack(times))
+    exits = np.array(flow.exits(seeds, duration))
     by_inlet = exits.reshape(len(inlets), _PARTICLES)
     arrivals = np.array([(by_inlet == outlet).mean(axis=1) for outlet in outlets]).T
     # Blood that flows back out of an inlet is no part of its mean flow.
@@ -91,7 +93,7 @@ def _arrivals(
 
 
 def _facets(results: Results, faces: Sequence[str]) -> list[np.ndarray]:
-    """Return for each of some ``faces`` the nodes of its facets, as indices in the lumen."""
+    """Return the triangles or lines of each of some ``faces``, as indices of the lumen's nodes."""
     from scipy.spatial import KDTree
 
     summary = results.summary
@@ -99,7 +101,9 @@ def _facets(results: Results, faces: Sequence[str]) -> list[np.ndarray]:
     nodes = KDTree(results.frame(region="fluid").points[:, :dimension])
     tags = [summary["mesh"]["faces"][face] for face in faces]
     corners = read_face_corners(results.folder, tags)
-    return [nodes.query(each)[1].reshape(-1, dimension) for each in corners]
+    facets = [nodes.query(each)[1] for each in corners]
+    # A quadrilateral's first three corners and its last three are the two triangles that make it.
+    return [sliding_window_view(each, dimension, 1).reshape(-1, dimension) for each in facets]
 
 
 def _seeds(flow: "Flow", facets: np.ndarray, releases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -120,8 +124,8 @@ def _seeds(flow: "Flow", facets: np.ndarray, releases: np.ndarray) -> tuple[np.n
         depths = _DEPTH * np.linalg.norm(sides[:, 0], axis=1) / np.linalg.norm(normals, axis=1)
         places = np.einsum("fc,fcx->fx", weights, corners)
         points.append(places + (np.sign(flux) * depths)[:, None] * normals)
-        # Where blood flows out, its point lies outside, and has no velocity.
-        fluxes.append(abs(flux) * flow.velocity(points[-1], time).any(axis=1))
+        # Where blood flows out, its point lies outside.
+        fluxes.append(abs(flux) * (flow.seeds(points[-1], time).cells >= 0))
     passed = np.cumsum(fluxes)
     chosen = np.searchsorted(passed, passed[-1] * (np.arange(_PARTICLES) + 0.5) / _PARTICLES)
     return np.vstack(points)[chosen], releases.repeat(len(facets))[chosen]

@@ -237,13 +237,13 @@ class Results:
         duration: float | None = None,
         count: int = 200,
     ) -> "pv.PolyData":
-        """Follow particles of blood through the frames, with VTK's particle tracer.
+        """Follow particles of blood through the frames.
 
         The last cycle repeats. In a steady flow the paths are streamlines.
 
         Args:
             seeds: the points to start from, one in each row. By default they are scattered through
-                the lumen, and released at several times of the cycle.
+                the lumen, and released all through the cycle.
             start: the time of their release. By default it is the start of the last cycle.
             duration: how long they are followed, unless they leave. By default it is one cycle.
             count: the number of scattered points, if no seeds are given.
@@ -257,12 +257,11 @@ class Results:
         from postprocess.analysis.tracing import Flow
 
         flow = Flow(self)
-        times: ArrayLike = flow.start if start is None else start
-        duration = flow.span if duration is None else duration
         if seeds is None:
-            seeds, spread = flow.scattered(count, duration)
-            times = spread if start is None else start
-        return flow.paths(seeds, times, duration)
+            released = flow.scattered(count, start)
+        else:
+            released = flow.seeds(seeds, flow.start if start is None else start)
+        return flow.paths(released, flow.span if duration is None else duration)
 
     def vortices(self, index: int | None = None, *, level: float | None = None) -> "pv.PolyData":
         """Return the surfaces round the vortices of one frame, from VTK's contour filter.
@@ -275,7 +274,7 @@ class Results:
         Returns:
             The surfaces, with the frame's arrays. Their ``field_data`` has ``level`` and ``time``.
         """
-        from postprocess.analysis.tracing import vortices
+        from postprocess.analysis.vortices import vortices
 
         return vortices(self, index, level)
 

@@ -97,13 +97,13 @@ def read_mesh(
 
 
 def read_face_corners(folder: Path, tags: list[int]) -> list[np.ndarray]:
-    """Return, for each of the face ``tags``, the corners of its facets in a run's mesh."""
+    """Return, for each of the face ``tags``, the corners of each of its facets in a run's mesh."""
     pieces = _read_pieces(folder)
     if not pieces:
         raise InputError(f"{folder / 'mesh'} is missing")
     corners = np.vstack([p["points"][_rows_of_facet_nodes(p)] for p in pieces])
     tagged = np.hstack([piece["facet_tags"] for piece in pieces])
-    return [corners[tagged == tag].reshape(-1, corners.shape[-1]) for tag in tags]
+    return [corners[tagged == tag] for tag in tags]
 
 
 def _rows_of_facet_nodes(piece: dict[str, np.ndarray]) -> np.ndarray:

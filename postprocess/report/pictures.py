@@ -8,8 +8,8 @@ import pyvista as pv
 
 from fsi_forms import InputError
 from fsi_forms.display.camera import Array, View
+from postprocess.analysis.particles import in_3d
 from postprocess.quantities import QUANTITIES
-from postprocess.report.particles import drift_of
 from postprocess.report.ranges import default_scale, wall_scale
 from postprocess.report.scenes import Picture, Scene
 from postprocess.report.subject import OF_THE_WALL, Subject, is_steady
@@ -145,10 +145,9 @@ def _pathlines(subject: Subject) -> pv.PolyData:
         return streamlines(subject, -1)
     if len(subject.played) < 2:
         raise InputError("quantity: pathlines need several frames; see output.fields_every.")
-    paths = drift_of(subject).paths(_PATHLINES, _PATHLINE_STEPS)
-    points = np.pad(paths.points, ((0, 0), (0, 3 - paths.points.shape[1])))
-    lines = pv.PolyData(points, lines=np.insert(paths.segments, 0, 2, axis=1))
-    lines["velocity"] = paths.speeds
+    paths = subject.pathlines(_PATHLINES, _PATHLINE_STEPS)
+    lines = pv.PolyData(in_3d(paths.point), lines=np.insert(paths.segments(), 0, 2, axis=1))
+    lines["velocity"] = paths.speeds()
     return lines
 
 

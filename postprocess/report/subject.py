@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pyvista as pv
@@ -11,6 +12,7 @@ from scipy.spatial import KDTree
 
 from fsi_forms.display.camera import Array, View
 from fsi_forms.display.content import Cycle
+from postprocess.analysis.particles import Particles, drift_of
 from postprocess.analysis.patches import facets_of
 from postprocess.analysis.results import Results
 from postprocess.files.summary import Summary
@@ -23,6 +25,8 @@ _MINOR_MAPS = "area", "sac", "mean_shear", "y_plus"
 # In a steady flow all other maps are zero, give or take rounding, or follow from these.
 _STEADY_MAPS = "tawss", "tawss_error"
 _MOST_PLAYED = 32
+# A pathline that is only drawn takes steps of this share of a cell.
+_STRIDE = 0.8
 
 
 def is_steady(summary: Summary) -> bool:
@@ -151,6 +155,12 @@ class Subject:
         moved = surface.copy()
         moved.points = surface.points + self.results.field("displacement", index, nodes)
         return moved
+
+    def pathlines(self, count: int, steps: int) -> Particles:
+        """Follow a ``count`` of particles for so many ``steps`` of the `cycle`'s several frames."""
+        drift = drift_of(self.results, self.lumen, self.played, self.cycle)
+        followed = drift.followed(drift.scattered(count), _STRIDE)
+        return Particles.along_paths(islice(followed, steps))
 
     def kind_of(self, name: str) -> str:
         """Return the quantity of the array ``name``, which for a tracer is not its name."""

@@ -12,7 +12,6 @@ from fsi_forms.display.camera import Array, View
 from fsi_forms.display.content import Choice, Layer, Panel
 from fsi_forms.display.shapes import segments_of, with_normals
 from postprocess.quantities import QUANTITIES
-from postprocess.report.particles import drift_of
 from postprocess.report.pictures import frame_of_most_flow, streamlines
 from postprocess.report.ranges import by_area, default_scale
 from postprocess.report.subject import Subject, is_steady
@@ -151,10 +150,11 @@ class RunView:
         subject = self.subject
         kind = self._kind("velocity")
         if len(self.subject.played) > 1:
-            points, times, speeds, segments = drift_of(subject).paths(
-                _PARTICLES // self.among, _STEPS
-            )
-            clock = (times - subject.cycle.start) / subject.cycle.duration
+            paths = subject.pathlines(_PARTICLES // self.among, _STEPS)
+            points = paths.point
+            segments = paths.segments()
+            speeds = paths.speeds()
+            clock = (paths.time - subject.cycle.start) / subject.cycle.duration
             kind = replace(kind, argument="pathlines")
         elif is_steady(subject.summary) and (lines := streamlines(subject, -1)).n_cells:
             points, segments = lines.points, segments_of(lines)

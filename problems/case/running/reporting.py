@@ -82,7 +82,8 @@ def _faces_at(wall: "Surface", results: postprocess.Results) -> list[str]:
 
     names = list(results.summary["openings"])
     tags = results.summary["mesh"]["faces"]
-    corners = read_face_corners(results.folder, [tags[name] for name in names])
+    facets = read_face_corners(results.folder, [tags[name] for name in names])
+    corners = [each.reshape(-1, each.shape[-1]) for each in facets]
     owners = np.arange(len(names)).repeat([len(points) for points in corners])
     tree = KDTree(np.vstack(corners))
     faces = []

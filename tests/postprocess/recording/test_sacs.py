@@ -146,7 +146,8 @@ def test_pathlines_follow_the_flow_into_the_next_cycle(recorded):
     for number in (0, 1):
         exact = solve_ivp(velocity, (0.7, 1.6), seeds[number], rtol=1e-8).y[:, -1]
         assert lines.points[lines["seed"] == number][-1] == pytest.approx(exact, abs=0.005)
-    assert Flow(results).exits(seeds, 0.7, 0.9) == [None, None, "outlet", None]
+    flow = Flow(results)
+    assert flow.exits(flow.seeds(seeds, 0.7), 0.9) == [None, None, "outlet", None]
     assert results.pathlines(count=20, duration=1 / 3).n_lines > 15
     with pytest.raises(InputError, match="none of them lies in the lumen"):
         results.pathlines(seeds[3:])

@@ -1,4 +1,5 @@
 import shutil
+from itertools import islice
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 import fsi_forms as ff
 from fsi_forms.display.content import Cycle
 from postprocess import Recorder, curves, open_report, open_results, picture, write_report
+from postprocess.analysis.particles import Drift, Particles
 from postprocess.report.charts import time_chart
-from postprocess.report.particles import Drift
 from postprocess.report.ranges import default_scale
 from postprocess.report.raster import rasterise
 from problems.case.cli import main
@@ -156,10 +157,10 @@ def test_played_particles_circle_with_a_pulsing_vortex_however_the_mesh_moves(sw
     velocities = rates[:, None, None] * (points + displacements) @ [[0, 1], [-1, 0]]
     cells = Delaunay(points).simplices
     drift = Drift(points, cells, Cycle(0, 1, times), velocities, displacements if sway else None)
-    paths = drift.paths(60, 48)
+    paths = Particles.along_paths(islice(drift.followed(drift.scattered(60), 0.8), 48))
     # Each particle keeps its radius, and turns by the integral of the rate.
-    turned = 3 * paths.times + np.sin(2 * np.pi * paths.times) / np.pi
-    origins = paths.points @ [1, 1j] * np.exp(-1j * turned)
-    is_first = ~np.isin(np.arange(len(origins)), paths.segments[:, 1])
+    turned = 3 * paths.time + np.sin(2 * np.pi * paths.time) / np.pi
+    origins = paths.point @ [1, 1j] * np.exp(-1j * turned)
+    is_first = ~np.isin(np.arange(len(origins)), paths.segments()[:, 1])
     assert len(origins) > 60 * 20
     assert np.abs(origins - origins[is_first][np.cumsum(is_first) - 1]).max() < 0.02

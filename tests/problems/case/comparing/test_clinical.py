@@ -63,11 +63,16 @@ def test_two_inlets_share_one_outlet_as_their_flows_do(inputs, tmp_path):
     assert "Where the blood of each inlet goes" in "".join(clinical_part(results))
 
 
-@pytest.mark.parametrize("dimension", [2, pytest.param(3, marks=pytest.mark.slow)])
-def test_streams_side_by_side_reach_the_outlets_in_their_order(inputs, tmp_path, dimension):
+@pytest.mark.parametrize(
+    ("dimension", "simplices"),
+    [(2, True), *(pytest.param(3, each, marks=pytest.mark.slow) for each in (True, False))],
+)
+def test_streams_side_by_side_reach_the_outlets_in_their_order(
+    inputs, tmp_path, dimension, simplices
+):
     """Streamlines do not cross in a plane flow, which a slab between slip walls has too."""
     size, counts = (3.0, 1.0, 0.2)[:dimension], (18, 12, 1)[:dimension]
-    mesh = box(size, counts)
+    mesh = box(size, counts, simplices=simplices)
     x, y = mesh.points[mesh.facets].mean(axis=1).T[:2]
     is_wall = np.isclose(y, 0) | np.isclose(y, 1)
     ends = [np.isclose(x, end) & (abs(y - middle) < 1 / 6) for end in (0, 3) for middle in SIDES]
