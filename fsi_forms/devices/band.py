@@ -16,6 +16,7 @@ from ufl import as_vector
 from ufl.core.expr import Expr
 
 from fsi_forms.devices.crossings import Crossings, PlacedSheet
+from fsi_forms.devices.shapes import sheet_facets
 from fsi_forms.devices.sheet import Sheet, in_space, normalised
 from fsi_forms.discrete.domain import Domain
 from fsi_forms.discrete.spaces import Spaces, nodal, summed
@@ -127,6 +128,10 @@ class Band:
         weights = self._weights / total(comm, self._weights.sum())
         normal = total(comm, (weights * crossed.sign) @ crossed.normal)
         return total(comm, weights @ crossed.point), in_space(normal)
+
+    def facets(self) -> np.ndarray:
+        """Return the part of the sheet that cuts the lumen, on all ranks. Collective."""
+        return sheet_facets(self._spaces.domain, self._placed.crossings(self.cells))
 
     def open_shares(self) -> np.ndarray:
         """Return the share of each node's area that the sheet leaves uncovered. Collective."""

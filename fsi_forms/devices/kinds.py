@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -17,6 +18,10 @@ from fsi_forms.dimensions import (
 )
 from fsi_forms.errors import InputError
 from fsi_forms.parameters import Parametrised, parameter
+
+ShapeKind = Literal["porous region", "screen", "closed valve", "open valve"]
+#: The kinds of shape in which devices are drawn. Result files number them in this order.
+SHAPE_KINDS: tuple[ShapeKind, ...] = get_args(ShapeKind)
 
 # These are the coefficients of the viscous and the inertial loss in Ergun's equation.
 _ERGUN_VISCOUS = 150

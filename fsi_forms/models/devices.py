@@ -1,7 +1,8 @@
 """The devices' part of the residual, and the shape that each valve has."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from ufl.core.expr import Expr
 from fsi_forms import terms
 from fsi_forms.boundaries.conditions import PrescribedFlow, Velocity
 from fsi_forms.devices.band import Band, Coefficients
-from fsi_forms.devices.kinds import ImmersedValve, Porous, Screen
+from fsi_forms.devices.kinds import ImmersedValve, Porous, Screen, ShapeKind
 from fsi_forms.devices.leaflets import leaflet_laws
 from fsi_forms.devices.region import filled_shares
+from fsi_forms.devices.shapes import DeviceShape, region_facets
 from fsi_forms.devices.sheet import Sheet
 from fsi_forms.discrete.assembly import Assembler
 from fsi_forms.discrete.spaces import nodal, zeroed
@@ -38,6 +40,8 @@ _TIGHT = 2e8
 _TIGHT_WHEN_OPEN = 1e7
 # A closed valve seals a slit that is narrower than a cell. A node this open lies in a wider gap.
 _WIDE_GAP = 0.8
+# What a sheet is, by its `_Part.when_closed`.
+_SHEETS: dict[bool | None, ShapeKind] = {None: "screen", True: "closed valve", False: "open valve"}
 
 
 class Section(NamedTuple):
@@ -60,6 +64,7 @@ class _Part:
         cells: this rank's cells in which it acts.
         drags: its rows of `Devices.cell_drags`.
         least_drags: the two coefficients in each cell, in the direction that it resists least.
+        facets: returns its shape. It is collective.
     """
 
     device: str
@@ -69,6 +74,7 @@ class _Part:
     cells: np.ndarray
     drags: np.ndarray
     least_drags: np.ndarray
+    facets: Callable[[], np.ndarray]
 
 
 class Devices:
@@ -162,6 +168,17 @@ class Devices:
         """Return this rank's cells in which some devices act, in any of their shapes."""
         return np.unique(np.concatenate([p.cells for p in self._parts if p.device in names]))
 
+    def shapes(self) -> list[DeviceShape]:
+        """Return each shape that a device has on the mesh. Collective."""
+        return [
+            DeviceShape(
+                part.device,
+                "porous region" if part.device in self.regions else _SHEETS[part.when_closed],
+                part.facets(),
+            )
+            for part in self._parts
+        ]
+
     def _relative_velocity(self) -> np.ndarray:
         """Return the velocity with which the blood moves through the mesh, at each node."""
         fields = self._fields
@@ -239,7 +256,9 @@ class Devices:
             for stage in fields.stages
         )
         drags = np.outer(shares[shares > 0], [*coefficients, 0, 0])
-        self._parts.append(_Part(name, None, form, presence, cells, drags, drags[:, :2]))
+        fullest = max(domain.comm.allgather(shares.max(initial=0)))
+        facets = partial(region_facets, domain, self._model.fluid_cells[shares >= fullest / 2])
+        self._parts.append(_Part(name, None, form, presence, cells, drags, drags[:, :2], facets))
 
     def _add_screen(self, name: str, screen: Screen) -> None:
         band = self._band(screen.surface.facing(), "surface")
@@ -328,5 +347,6 @@ class Devices:
         across, along = np.hsplit(per_volume, 2)
         drags = np.hstack([np.zeros_like(across), across])
         least = np.minimum(across, along)
-        self._parts.append(_Part(name, when_closed, form, presence, band.cells, drags, least))
+        part = _Part(name, when_closed, form, presence, band.cells, drags, least, band.facets)
+        self._parts.append(part)
         return section

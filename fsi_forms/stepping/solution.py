@@ -7,6 +7,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from fsi_forms.circuit.circuits import Port
+from fsi_forms.devices.shapes import DeviceShape
 from fsi_forms.diagnostics.balances import Balance
 from fsi_forms.diagnostics.devices import DeviceGauges
 from fsi_forms.diagnostics.integrals import FaceValues, Integrals, Lumen
@@ -94,6 +95,11 @@ class Solution:
             return {}
         self._inspect()
         return self._gauges.values()
+
+    def device_shapes(self) -> list[DeviceShape]:
+        """Return where each device acts in the reference mesh. A valve may have two shapes."""
+        devices = self._stepper.equations.fluid.devices
+        return devices.shapes() if devices else []
 
     def tracer_integrals(self) -> dict[str, float]:
         """Return each tracer's ``NAME.amount`` in the lumen, and its outward ``NAME.FACE.flux``."""

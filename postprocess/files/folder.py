@@ -22,6 +22,7 @@ STUDY_FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 STUDY = "accuracy.json"
 CENTRELINES = "centrelines.vtp"
+DEVICES = "devices.vtp"
 SACS = "sacs.csv"
 REGIONS = "regions.csv"
 REGIONAL_HISTORY = "regional_history.csv"
@@ -33,7 +34,7 @@ COARSE_LEVEL = "coarse_"
 RUN_FILES = (
     *("history.csv", "balances.csv", "wall.vtp", "fields.pvd", "report.html"),
     *(CENTRELINES, "along_vessel.csv", "narrowings.csv", "ffr.csv"),
-    *(SACS, REGIONS, REGIONAL_HISTORY),
+    *(DEVICES, SACS, REGIONS, REGIONAL_HISTORY),
 )
 
 _LOCK = ".lock"

@@ -23,12 +23,11 @@ from postprocess.files.stored_mesh import write_mesh
 from postprocess.files.summary import Check, Status, Summary
 from postprocess.recording.averages import Averages
 from postprocess.recording.balances import balance_table
+from postprocess.recording.devices import write_devices
 from postprocess.recording.fields import FieldSeries
 from postprocess.recording.given_data import FunctionSamples, has_constant_data
 from postprocess.recording.history import StepMeasurements, add_dissipation_sample
-from postprocess.recording.identity import (
-    describe_identity,
-)
+from postprocess.recording.identity import describe_identity
 from postprocess.recording.parts import Region
 from postprocess.recording.result_folder import ResultFolder, continue_model
 from postprocess.recording.run_state import RunState
@@ -313,6 +312,7 @@ class Recorder:
         if self._averages.regional:
             self._averages.regional.start()
         write_mesh(self._simulation.model.domain, self.folder)
+        write_devices(self._simulation, self.folder)
 
     def _continue(self, stored: Summary, progress: dict[str, Any]) -> None:
         self.resumed = True

@@ -43,6 +43,9 @@ def pictures(subject: Subject) -> list[Picture]:
     found = [
         Picture("The vessel", "The lumen, with the names of its open faces and any sacs.", anatomy)
     ]
+    if subject.devices.n_cells:
+        scene = Scene(subject.devices, outline=subject.boundary(), names=subject.device_names)
+        found.append(Picture("The devices", "They are drawn where they act on the mesh.", scene))
 
     def add(title: str, name: str, peak_of: Any, when: str, cut: View | None = None) -> None:
         index = frame_of_peak(subject, peak_of)

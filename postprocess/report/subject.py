@@ -14,7 +14,8 @@ from fsi_forms.display.camera import Array, View
 from fsi_forms.display.content import Cycle
 from postprocess.analysis.particles import Particles, drift_of
 from postprocess.analysis.patches import facets_of
-from postprocess.analysis.results import Results
+from postprocess.analysis.results import Results, read_vtk
+from postprocess.files.folder import DEVICES
 from postprocess.files.summary import Summary
 from postprocess.quantities import QUANTITIES
 
@@ -63,6 +64,19 @@ class Subject:
         """The key of each point of the `wall`."""
         boundary = self.boundary()
         return np.asarray(boundary["node"])[KDTree(boundary.points).query(self.wall.points)[1]]
+
+    @cached_property
+    def devices(self) -> pv.PolyData:
+        """The shapes of the devices, with the numbers of their ``device`` and their ``kind``."""
+        path = self.results.folder / DEVICES
+        return read_vtk(path) if path.exists() else pv.PolyData()
+
+    @cached_property
+    def device_names(self) -> dict[str, Array]:
+        """The position of each of the `devices`."""
+        shapes = self.devices
+        names = self.summary["devices"] if shapes.n_cells else {}
+        return {n: shapes.points[shapes["device"] == k].mean(axis=0) for k, n in enumerate(names)}
 
     @cached_property
     def maps(self) -> list[str]:

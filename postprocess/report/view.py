@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
+from fsi_forms.devices.kinds import SHAPE_KINDS
 from fsi_forms.display.camera import Array, View
 from fsi_forms.display.content import Choice, Layer, Panel
 from fsi_forms.display.shapes import segments_of, with_normals
@@ -26,6 +28,8 @@ _SHEAR = "Wall shear stress"
 _PRESSURE = "Pressure"
 _RELATIVE_PRESSURE = "Pressure, less that at the inlet"
 _LINES = "Pathlines"
+_DEVICES = "Devices"
+_DEVICE_COLOURS = (148, 103, 189), (31, 119, 180), (214, 39, 40), (44, 160, 44)
 # A steady flow is played as about so many dashes along the length of the vessel.
 _DASHES = 3
 _PARTICLES = 1500
@@ -75,6 +79,8 @@ class RunView:
         surface.otherwise = "outline"
         self._add_fields(surface, nodes)
         self._add_lines()
+        if subject.devices.n_cells:
+            self._add_devices()
 
     def panel(self, view: View, title: str = "") -> Panel:
         """Return its panel, as first seen in a ``view``, under a ``title``."""
@@ -82,7 +88,8 @@ class RunView:
         cycle = subject.cycle
         peak = subject.results.times[frame_of_most_flow(subject)]
         first = (peak - cycle.start) / cycle.duration % 1
-        return Panel(self.layers, view, title, subject.names, replace(cycle, first=first))
+        names = subject.names | subject.device_names
+        return Panel(self.layers, view, title, names, replace(cycle, first=first))
 
     def add_map(self, title: str, values: Array, kind: _Kind) -> None:
         """Offer ``values`` of a ``kind`` at the points of the wall, under a ``title``."""
@@ -146,6 +153,13 @@ class RunView:
             label = subject.label("pressure").replace(_PRESSURE, _RELATIVE_PRESSURE)
             self.kinds[_RELATIVE_PRESSURE] = _Kind("pressure", label)
 
+    def _add_devices(self) -> None:
+        shapes = self.subject.devices
+        lumen = self.subject.lumen
+        _, nearest = KDTree(lumen.points).query(shapes.points)
+        layer, origin = self._add(shapes, lumen["node"][nearest])
+        layer.values[_DEVICES] = shapes["kind"][origin].astype(float)
+
     def _add_lines(self) -> None:
         subject = self.subject
         kind = self._kind("velocity")
@@ -180,6 +194,8 @@ def choices_of(runs: Sequence[RunView]) -> list[Choice]:
         kind = kinds[title]
         scale = default_scale(kind.quantity, kind.label, wholes, sacs)
         choices.append(Choice(title, scale, kind.argument))
+    if any(run.subject.devices.n_cells for run in runs):
+        choices.append(Choice(_DEVICES, list(zip(SHAPE_KINDS, _DEVICE_COLOURS, strict=True))))
     return choices
 
 

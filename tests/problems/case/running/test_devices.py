@@ -78,7 +78,13 @@ def test_a_screens_drop_is_in_the_summary_and_the_report(folder, tmp_path):
     drop = 1000 * 5 / results.summary["openings"]["inlet"]["area"]
     found = results.summary["devices"]["it"]
     assert (found["device_flow"], found["mean_drop"]) == pytest.approx((5, drop), rel=0.01)
-    assert "Mean drop (mmHg)" in (results.folder / "report.html").read_text()
+    page = (results.folder / "report.html").read_text()
+    assert "Mean drop (mmHg)" in page
+    assert "The devices" in page
+    # The disc is three times as wide as the tube, and only the part within it is drawn.
+    drawn = pv.read(results.folder / "devices.vtp")
+    assert drawn.area == pytest.approx(results.summary["openings"]["inlet"]["area"], rel=1e-3)
+    assert drawn.points[:, 2] == pytest.approx(1.1)
 
 
 def test_a_heart_starts_on_its_cycle_through_a_valve_and_resumes(folder, tmp_path):
