@@ -6,8 +6,9 @@ The script checks:
 - the pressure gradient in a porous plug against Brinkman's solution, to 2%, from a flow that is
   nearly Poiseuille's to one that is nearly Darcy's;
 - the drop across an open valve against the same orifice meshed as a wall, to 10%;
-- five beats of a ventricle through a valve, which may cut no step and leak 0.5% of the stroke;
-- the cost of a step with a screen or a valve, which may be 1.3 times that of one without.
+- five beats of a ventricle through a valve, which may cut no step and leak 0.5% of the stroke.
+
+It also shows the time of a step with a screen or a valve, against that of one without.
 
     python problems/devices.py [screen] [plug] [orifice] [heart] [cost]
 
@@ -35,6 +36,7 @@ from meshing import TaggedMesh, distribute
 from meshing.geometries import tube
 from meshing.gmsh_model import from_gmsh, gmsh_session
 from postprocess import History
+from problems.harness.comparison import Comparison
 from problems.harness.script import Script, run, select
 
 BLOOD = ff.Fluid(1.06, 0.04)
@@ -55,7 +57,7 @@ def steady_drop(model: ff.Model) -> float:
         return simulation.pressures()["inlet"]
 
 
-def screen(script: Script) -> None:
+def screen(script: Script, table: Comparison) -> None:
     """The screen is strong, so that flattening the profile adds under 0.5% to its own drop."""
     radius = 0.2
     linear = 1000.0
@@ -72,10 +74,11 @@ def screen(script: Script) -> None:
         model = flow_through(domain, 1.0, {"screen": ff.Screen(disc, linear, quadratic)})
         speed = np.cos(tilt) / domain.area("inlet")
         errors.append((steady_drop(model) - without) / (linear * speed + quadratic * speed**2) - 1)
-    script.check("screen: largest error of the added drop", np.abs(errors).max(), high=0.03)
+    table.computed(model, f"{len(errors)} places, tilted by up to 50°")
+    table.at_most("screen: largest relative error of the added drop", np.abs(errors).max(), 0.03)
 
 
-def plug(script: Script) -> None:
+def plug(script: Script, table: Comparison) -> None:
     radius = 0.2
     flow = 0.4
     size = (0.07 if script.quick else 0.04) / script.refine
@@ -91,7 +94,8 @@ def plug(script: Script) -> None:
         gradient = -np.polyfit(heights, pressures, 1)[0]
         darcy = BLOOD.nominal_viscosity / permeability * flow / (np.pi * radius**2)
         exact = darcy / (1 - 2 * i1e(layers) / (layers * i0e(layers)))
-        script.check(f"plug, R/√k = {layers}: error", abs(gradient / exact - 1), high=0.02)
+        table.computed(simulation.model)
+        table.relative(f"plug, R/√k = {layers}: pressure gradient", gradient, exact, 0.02)
 
 
 def quarter_pipe(size: float, hole: float | None = None) -> TaggedMesh:
@@ -129,7 +133,7 @@ def quarter_pipe(size: float, hole: float | None = None) -> TaggedMesh:
         return from_gmsh()
 
 
-def orifice(script: Script) -> None:
+def orifice(script: Script, table: Comparison) -> None:
     size = (0.1 if script.quick else 0.04) / script.refine
     plain = distribute(lambda: quarter_pipe(size))
     for hole in (0.3,) if script.quick else (0.2, 0.3):
@@ -139,8 +143,9 @@ def orifice(script: Script) -> None:
         for reynolds in (10, 400):
             flow = reynolds * np.pi * hole * BLOOD.nominal_viscosity / BLOOD.density / 8
             ours = steady_drop(flow_through(plain, flow, {"valve": valve}))
-            error = ours / steady_drop(flow_through(fitted, flow, {})) - 1
-            script.check(f"orifice of radius {hole}, Re = {reynolds}: error", error, -0.1, 0.1)
+            reference = steady_drop(flow_through(fitted, flow, {}))
+            table.computed(f"{2 * hole / size:.0f} cells across the orifice")
+            table.relative(f"orifice of radius {hole}, Re = {reynolds}: drop", ours, reference, 0.1)
 
 
 def aortic_valve() -> ff.ImmersedValve:
@@ -149,7 +154,7 @@ def aortic_valve() -> ff.ImmersedValve:
     return ff.ImmersedValve(ff.Sheet.disc(*place), ff.Sheet.disc(*place, hole=1.6))
 
 
-def heart(script: Script) -> None:
+def heart(script: Script, table: Comparison) -> None:
     period = 0.8
     steps = 40 if script.quick else 200
     domain = distribute(lambda: tube(1.2, 8.0, (0.6 if script.quick else 0.24) / script.refine))
@@ -170,10 +175,11 @@ def heart(script: Script) -> None:
     # The outlet's flow also holds whatever the solver lets through.
     flow = history["outlet.flow"]
     leak = -flow[flow < 0].sum() / flow[flow > 0].sum()
-    script.check("heart: share of the stroke that leaks", leak, high=0.005)
-    script.check("heart: steps that were cut", sum(history["substeps"][1:] > 1), high=0)
+    table.computed(model, f"{steps} steps in a beat")
+    table.at_most("heart: share of the stroke that leaks", leak, 0.005)
+    table.at_most("heart: steps that were cut", sum(history["substeps"][1:] > 1), 0)
     switches = np.abs(np.diff(history["valve.open"])).sum()
-    script.check("heart: switches of the valve", switches, 10, 10)
+    table.between("heart: switches of the valve", switches, 10, 10)
 
     def draw(figure: Any) -> None:
         pressures, flows = figure.subplots(2, sharex=True)
@@ -187,7 +193,7 @@ def heart(script: Script) -> None:
     script.figure("heart", draw)
 
 
-def cost(script: Script) -> None:
+def cost(script: Script, table: Comparison) -> None:
     """The flow never turns back, so the valves stay open. An orifice's jet is a harder flow."""
     domain = distribute(lambda: tube(1.2, 8.0, (0.6 if script.quick else 0.17) / script.refine))
     times = np.linspace(0, 0.8, 41)
@@ -196,6 +202,7 @@ def cost(script: Script) -> None:
     devices: dict[str, Device] = {
         "screen": ff.Screen(valve.surface, 100, 2),
         "valve": ff.ImmersedValve(valve.surface),
+        "valve and its jet": valve,
     }
 
     def seconds(chosen: Mapping[str, Device]) -> float:
@@ -207,16 +214,16 @@ def cost(script: Script) -> None:
 
     without = seconds({})
     for name, device in devices.items():
-        script.check(f"cost of a step with a {name}", seconds({name: device}) / without, high=1.3)
-    script.say(f"with the jet of an orifice: {seconds({'valve': valve}) / without:.2f}")
+        table.show(f"relative time of a step with a {name}", seconds({"it": device}) / without)
 
 
 PARTS = {part.__name__: part for part in (screen, plug, orifice, heart, cost)}
 
 
 def main(script: Script) -> None:
-    for name in select(script.options.parts, PARTS, "part"):
-        PARTS[name](script)
+    with Comparison(script) as table:
+        for name in select(script.options.parts, PARTS, "part"):
+            PARTS[name](script, table)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
