@@ -20,6 +20,7 @@ Gallery:
 
 import argparse
 import sys
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,15 +51,17 @@ FED_BACK = 3.0
 #: The times that the turbulence takes to develop and to adapt, and that of the means.
 DEVELOPING = 40.0
 ADAPTING = 8.0
-AVERAGED = 24.0
+AVERAGED = 30.0
+#: The flow is sampled once in so many steps. An even number would not average out what alternates.
+SAMPLED_EVERY = 5
 MODELS = {"none": None, "sigma": ff.Sigma()}
 
 
 def pipe(fineness: float) -> TaggedMesh:
-    """Return hexahedra. At a ``fineness`` of 1, the wall's measure 1.5 by 10 by 18 wall units."""
+    """Return hexahedra. At a ``fineness`` of 1, the wall's measure 1.5 by 10 by 11 wall units."""
     section, quadrilaterals, rim = _section(round(28 * fineness), round(15 * fineness))
     count = len(section)
-    levels = np.linspace(0, LENGTH, 7 * max(round(10 * fineness), 1) + 1)
+    levels = np.linspace(0, LENGTH, 7 * max(round(16 * fineness), 1) + 1)
     points = np.column_stack([np.tile(section, (len(levels), 1)), levels.repeat(count)])
     slices = count * np.arange(len(levels) - 1)[:, None, None]
     following = np.roll(rim, -1)
@@ -116,16 +119,21 @@ def disturbed(x: np.ndarray) -> np.ndarray:
 
 
 class Feedback:
-    """The inlet's velocity, which is that on a plane further down, scaled to the bulk velocity."""
+    """The inlet's velocity, which is that on a plane further down, scaled to the bulk velocity.
+
+    It is the mean of the last two steps. The trapezoidal rule does not damp a divergence that
+    alternates from step to step, and feeding that back would keep it alive.
+    """
 
     def __init__(self) -> None:
         self._places: KDTree | None = None
-        self._velocities = np.zeros((0, 3))
+        self._latest: deque[np.ndarray] = deque(maxlen=2)
 
     def __call__(self, x: np.ndarray, _: float) -> np.ndarray:
         if self._places is None:
             return disturbed(x)
-        return self._velocities[self._places.query(x[:2].T)[1]].T
+        _, nearest = self._places.query(x[:2].T)
+        return np.mean(self._latest, axis=0)[nearest].T
 
     def follow(self, simulation: ff.Simulation, points: np.ndarray) -> None:
         """Take the velocity of a ``simulation`` whose nodes are at these ``points``. Collective."""
@@ -137,7 +145,7 @@ class Feedback:
         # The plane carries the flow that the inlet had, so this factor stays very near 1.
         factor = np.pi / 4 / abs(simulation.flows()["inlet"])
         self._places = KDTree(rows[:, :2])
-        self._velocities = rows[:, 3:] * [1, 1, factor]
+        self._latest.append(rows[:, 3:] * [1, 1, factor])
 
 
 class Means(NamedTuple):
@@ -195,19 +203,19 @@ def averages(
             inlet.follow(simulation, points)
         settled = 0 if start is None or script.quick else ADAPTING
         span = DEVELOPING if start is None else AVERAGED
-        end = 8 * step if script.quick else settled + span
+        end = 2 * SAMPLED_EVERY * step if script.quick else settled + span
         sums = np.zeros(len(inside))
         shears = []
         while simulation.time < end - step / 2:
             simulation.advance()
             inlet.follow(simulation, points)
-            if simulation.steps % 4 == 0:
+            if simulation.steps % SAMPLED_EVERY == 0:
                 stresses = np.concatenate(comm.allgather(nodal(simulation.wall_shear())[wall, 2]))
                 shear = abs(stresses.mean()) / FRICTION_VELOCITY**2
                 if simulation.time > settled:
                     sums += nodal(simulation.velocity)[inside, 2]
                     shears.append(shear)
-                if simulation.steps % 80 == 0:
+                if simulation.steps % (20 * SAMPLED_EVERY) == 0:
                     script.say(f"{name}: t = {simulation.time:.1f}, shear / reference {shear:.3f}")
         rows = np.vstack(comm.allgather(np.column_stack([points[inside, :2], sums / len(shears)])))
         return Means(on_circles(rows[:, :2], rows[:, 2]), np.array(shears), simulation.velocity)
@@ -223,7 +231,7 @@ def main(script: Script) -> None:
     fineness = 0.3 if script.quick else script.refine
     curves = {}
     domain = distribute(lambda: pipe(fineness))
-    step = 0.025 / fineness
+    step = 0.02 / fineness
     last = averages(script, distribute(lambda: pipe(0.6 * fineness)), "none", 2 * step, None).last
     with Comparison(script) as table:
         for name in script.options.models:
