@@ -112,7 +112,6 @@ plugins:
             docstring_style: google
             docstring_section_style: list
             filters: ["!^_"]
-            inherited_members: true
             merge_init_into_class: true
             separate_signature: true
             show_signature_annotations: true

@@ -25,14 +25,7 @@ from fsi_forms.terms import Kinematics
 
 
 class Solution:
-    """The part of a `Simulation` that shows and measures its latest level. It takes no steps.
-
-    Args:
-        model: the problem, as the user gave it.
-        scheme: the name of the time scheme.
-        stepper: the equations of that model.
-        tracers: the scalars that its flow carries along.
-    """
+    """The methods and properties with which a `Simulation` measures its latest fields."""
 
     def __init__(self, model: Model, scheme: str, stepper: Stepper, tracers: Tracers) -> None:
         spaces = stepper.spaces
