@@ -1,10 +1,13 @@
-// The panels of a view side by side on one canvas. They share a camera, and so turn together.
+// The panels of a view side by side on one canvas. All follow the first one's camera.
 
 // The camera stands this far from what it looks at. The view is two units high.
 const DISTANCE = 100;
 // A line is pointed at from within so many pixels.
 const REACH = 5;
 const LABEL_HEIGHT = 21;
+// These settings are copied to the other panels. If they shared the camera itself, vtk.js would
+// stretch their translucent layers over the whole canvas.
+const CAMERA = "position focalPoint viewUp parallelProjection parallelScale clippingRange";
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 
@@ -73,7 +76,6 @@ class Stage {
       const [left, top] = [(i % columns) / columns, 1 - Math.floor(i / columns) / rows];
       renderers[i].setViewport(left, Math.max(top - 1 / rows, 0), left + 1 / columns, top);
       renderers[i].setBackground(1, 1, 1, 1);
-      renderers[i].setActiveCamera(this.camera);
       return new Panel(packed, renderers[i], element("div", boxes));
     });
     this.onDraw = () => {};
@@ -84,7 +86,11 @@ class Stage {
   redraw() {
     this.request ??= requestAnimationFrame(() => {
       this.request = null;
-      for (const each of this.window.getRenderers()) each.updateLightsGeometryToFollowCamera();
+      const settings = this.camera.get(...CAMERA.split(" "));
+      for (const each of this.window.getRenderers()) {
+        each.getActiveCamera().set(settings);
+        each.updateLightsGeometryToFollowCamera();
+      }
       this.window.render();
       this.placeNames();
       this.onDraw();

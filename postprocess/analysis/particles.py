@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pyvista as pv
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from fsi_forms.display.camera import Array
 from fsi_forms.display.content import Cycle
@@ -241,12 +241,6 @@ def drift_of(
     mesh_moves = "displacement" in lumen.point_data and not results.summary["membrane"]
     displacements = vectors("displacement") if mesh_moves else None
     return Drift(points, cells, cycle, vectors("velocity"), displacements)
-
-
-def in_3d(vectors: ArrayLike) -> Array:
-    """Return some ``vectors`` of two or three components, one in each row, with three."""
-    vectors = np.asarray(vectors, float)
-    return np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
 
 
 def _in_edges(corners: Array, vectors: Array) -> Array:

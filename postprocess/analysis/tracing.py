@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from fsi_forms import InputError
 from fsi_forms.display.camera import Array
 from fsi_forms.display.content import Cycle
-from postprocess.analysis.particles import Particles, Seeds, drift_of, in_3d, in_simplices
+from postprocess.analysis.particles import Particles, Seeds, drift_of, in_simplices
 from postprocess.analysis.results import Results
+from postprocess.files.vtk_xml import in_3d
 
 # A step covers at most this share of a cell.
 _STRIDE = 0.25
@@ -122,7 +123,7 @@ class Flow:
             points[found.seed] = found.point
         is_gone = times < np.minimum(seeds.times + duration, self._drift.end)
         faces = self._summary["openings"]
-        centres = in_3d([face["centre"] for face in faces.values()])
+        centres = in_3d(np.array([face["centre"] for face in faces.values()]))
         diameters = np.array([face["diameter"] for face in faces.values()])
         distances = np.linalg.norm(in_3d(points)[:, None] - centres, axis=2)
         # A particle that vanishes far from every face has been carried into the wall.

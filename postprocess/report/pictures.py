@@ -8,7 +8,7 @@ import pyvista as pv
 
 from fsi_forms import InputError
 from fsi_forms.display.camera import Array, View
-from postprocess.analysis.particles import in_3d
+from postprocess.files.vtk_xml import in_3d
 from postprocess.quantities import QUANTITIES
 from postprocess.report.ranges import default_scale, wall_scale
 from postprocess.report.scenes import Picture, Scene

@@ -196,6 +196,11 @@ def test_compared_runs_turn_together_and_their_names_stay_text(visit, ten_steps,
     half = after.shape[1] // 2
     assert changed_share(before[:, half:], after[:, half:]) > 0.05
     assert changed_share(after[:, :half], after[:, -half:]) < 0.03
+    # The faint outline round the pathlines must stay in its own panel too.
+    page.select_option(".view select", label="Pathlines")
+    is_drawn = seen(page)[30:].min(axis=2) < 250
+    assert is_drawn.mean() > 0.05
+    assert np.mean(is_drawn[:, :half] != is_drawn[:, -half:]) < 0.03
 
 
 def test_a_mesh_in_a_notebook_names_the_face_under_the_pointer(visit, tmp_path):
