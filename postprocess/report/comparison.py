@@ -26,6 +26,7 @@ from postprocess.report.markup import (
     pairs,
     table,
     tag,
+    with_unit,
 )
 from postprocess.report.sacs import compared_parts
 from postprocess.report.single import write_charts
@@ -105,7 +106,7 @@ def _title(runs: Sequence[Compared], name: str) -> str:
     assert first
     title, quantity = described(name)
     _, unit = in_clinical_unit(quantity, first.summary)
-    return f"{title} ({unit})" if unit else title
+    return with_unit(title, unit)
 
 
 def _results(runs: Sequence[Compared]) -> Markup:

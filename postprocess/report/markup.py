@@ -114,6 +114,11 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> Markup:
     return tag("div", tag("table", tag("thead", titles), tag("tbody", *lines)), css="scroll")
 
 
+def with_unit(title: str, unit: str) -> str:
+    """Return a ``title`` with its ``unit`` in brackets, if it has one."""
+    return f"{title} ({unit})" if unit else title
+
+
 def number(value: float) -> str:
     """Return three significant digits, or all the whole ones, with no exponent if of usual size."""
     if not 1e-4 <= abs(value) < 1e7:

@@ -12,7 +12,7 @@ from postprocess.files.summary import Summary
 from postprocess.quantities import QUANTITIES
 from postprocess.report import charts
 from postprocess.report.clinical import in_clinical_unit, with_error
-from postprocess.report.markup import Markup, figures, number, pairs, table, tag
+from postprocess.report.markup import Markup, figures, number, pairs, table, tag, with_unit
 
 _GROUPS = {"Shape": sacs.SHAPE, "Wall": sacs.OF_WALL, "Flow": sacs.OF_FLOW}
 _METHOD = (
@@ -103,7 +103,7 @@ def _table(title: str, names: Sequence[str], rows: Mapping[str, Any], summary: S
                 "" if value is None else with_error(factor * value, error and factor * error)
             )
         if any(cells):
-            lines.append([f"{label} ({unit})" if unit else label, *cells])
+            lines.append([with_unit(label, unit), *cells])
     return table([title, *rows], lines) if lines else Markup()
 
 

@@ -16,6 +16,7 @@ from postprocess.report.markup import (
     number,
     table,
     tag,
+    with_unit,
 )
 from postprocess.report.ranges import wall_scale
 
@@ -74,7 +75,7 @@ def _errors(accuracy: Accuracy) -> Markup:
         known = found["error"] is not None
         rows.append(
             [
-                f"{(TITLES | WALL_TITLES)[name]} ({unit})",
+                with_unit((TITLES | WALL_TITLES)[name], unit),
                 number(factor * found["value"]),
                 f"{found['error']:.1%}" if known else "unknown",
                 f"{found['cycle_error']:.1%}",
@@ -101,7 +102,7 @@ def _levels(accuracy: Accuracy) -> Markup:
         step = number(1e3 * summary["step"]) if summary["step"] else "steady"
         values = (number(factor * level.values[name]) for name, (factor, _) in units.items())
         rows.append([level.results.folder.name, f"{summary['cells']:,}", step, *values])
-    titles = (f"{TITLES[name]} ({unit})" for name, (_, unit) in units.items())
+    titles = (with_unit(TITLES[name], unit) for name, (_, unit) in units.items())
     return table(["Run", "Cells", "Step (ms)", *titles], rows)
 
 

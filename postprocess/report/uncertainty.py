@@ -15,7 +15,16 @@ from postprocess.analysis.results import Results
 from postprocess.files.summary import Summary
 from postprocess.quantities import QUANTITIES
 from postprocess.report.maps import wall_maps
-from postprocess.report.markup import DISCLAIMER, Markup, document, figure, number, table, tag
+from postprocess.report.markup import (
+    DISCLAIMER,
+    Markup,
+    document,
+    figure,
+    number,
+    table,
+    tag,
+    with_unit,
+)
 from postprocess.report.ranges import wall_scale
 
 if TYPE_CHECKING:
@@ -119,7 +128,7 @@ def _intervals(record: dict[str, Any], summary: Summary) -> Markup:
         error = found["mesh_error"]
         rows.append(
             [
-                f"{shown.title} ({shown.unit})",
+                with_unit(shown.title, shown.unit),
                 number(shown.factor * found["value"]),
                 shown.interval(found["low"], found["high"]),
                 shown.interval(*found["from_inputs"]),
