@@ -14,7 +14,8 @@ from postprocess.files.vtk_xml import write_surface
 
 def write_devices(simulation: Simulation, folder: Path) -> None:
     """Write the shapes of any devices of a ``simulation`` to a result ``folder``. Collective."""
-    shapes = simulation.device_shapes()
+    # A sheet that crosses only an edge or two has no facets.
+    shapes = [shape for shape in simulation.device_shapes() if len(shape.facets)]
     if not shapes:
         return
     model = simulation.model

@@ -75,8 +75,11 @@ class Subject:
     def device_names(self) -> dict[str, Array]:
         """The position of each of the `devices`."""
         shapes = self.devices
-        names = self.summary["devices"] if shapes.n_cells else {}
-        return {n: shapes.points[shapes["device"] == k].mean(axis=0) for k, n in enumerate(names)}
+        if not shapes.n_cells:
+            return {}
+        names = list(self.summary["devices"])
+        numbers = shapes["device"]
+        return {names[k]: shapes.points[numbers == k].mean(axis=0) for k in np.unique(numbers)}
 
     @cached_property
     def maps(self) -> list[str]:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from fsi_forms import InputError
 from meshing.geometries import tube
 from postprocess import open_results
+from postprocess.report.subject import Subject
 from problems.case import load_case, run_case
 from problems.case.building.problem import build_problem
 
@@ -85,6 +86,20 @@ def test_a_screens_drop_is_in_the_summary_and_the_report(folder, tmp_path):
     drawn = pv.read(results.folder / "devices.vtp")
     assert drawn.area == pytest.approx(results.summary["openings"]["inlet"]["area"], rel=1e-3)
     assert drawn.points[:, 2] == pytest.approx(1.1)
+
+
+def test_a_screen_that_is_too_small_to_draw_leaves_the_others_their_names(folder, tmp_path):
+    """The speck crosses one edge of the mesh, which makes no facet."""
+    mesh = tube(10, 160, 5, axial_size=lambda z: 5 + z / 4)
+    ends = mesh.points[mesh.cells[:, :2]]
+    start, end = ends[np.linalg.norm(ends.mean(axis=1) - [0, 0, 50], axis=1).argmin()]
+    speck = pv.Disc(center=(start + end) / 2, normal=end - start, inner=0, outer=0.1)
+    speck.save(tmp_path / "speck.vtp")
+    devices = {"speck": SCREEN | {"surface": tmp_path / "speck.vtp"}, "disc": SCREEN | ACROSS}
+    case = case_with(folder, {}, devices=devices)
+    names = Subject(open_results(run_case(case, tmp_path / "run", quiet=True))).device_names
+    assert list(names) == ["disc"]
+    assert names["disc"][2] == pytest.approx(1.1)
 
 
 def test_a_heart_starts_on_its_cycle_through_a_valve_and_resumes(folder, tmp_path):
