@@ -4,6 +4,7 @@ import numpy as np
 from dolfinx import geometry
 from numpy.typing import ArrayLike
 
+from fsi_forms.devices.shapes import region_facets
 from fsi_forms.devices.sheet import circle, in_space, unit_vector
 from fsi_forms.discrete.domain import Domain
 from fsi_forms.errors import InputError
@@ -32,20 +33,17 @@ def section_outline(
     holding = geometry.compute_colliding_cells(domain.mesh, near, centre[None])
     if not total(domain.comm, len(holding.array)):
         raise InputError("the point lies outside the lumen")
-    boundary = domain.facet_nodes(np.flatnonzero(domain.neighbour_count(cells) == 1)) - centre
+    boundary = region_facets(domain, cells) - centre
     if domain.dimension == 2:
         up = np.array([0.0, 0.0, 1.0])
         rays = np.outer([1, -1], np.cross(up, normal))
-        left, right = _first_hits(rays, boundary[:, :2], up)
+        left, right = _first_hits(rays, boundary, up)
         return centre + (left + right) / 2 + np.linalg.norm(left - right) / 2 * circle(normal)
     return centre + _first_hits(circle(normal), _cuts(boundary, normal), normal)
 
 
-def _cuts(facets: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    """Return the two ends of each line in which a plane through the origin cuts the ``facets``."""
-    triangles = facets[:, :3]
-    if facets.shape[1] in (4, 9):
-        triangles = np.concatenate([triangles, facets[:, 1:4]])
+def _cuts(triangles: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """Return the two ends of each line in which a plane through the origin cuts ``triangles``."""
     heights = triangles @ normal
     following = np.roll(heights, -1, axis=1)
     is_cut = (heights > 0) != (following > 0)

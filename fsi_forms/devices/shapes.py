@@ -22,7 +22,7 @@ def region_facets(domain: Domain, cells: np.ndarray) -> np.ndarray:
     """Return the boundary of all ranks' ``cells`` in a ``domain``. Collective."""
     nodes = domain.facet_nodes(np.flatnonzero(domain.neighbour_count(cells) == 1))
     if domain.dimension == 3 and not domain.mesh.ufl_cell().is_simplex:
-        return np.concatenate([nodes[:, [0, 1, 3]], nodes[:, [0, 3, 2]]])
+        return np.concatenate([nodes[:, [0, 1, 2]], nodes[:, [1, 3, 2]]])
     return nodes[:, : domain.dimension]
 
 

@@ -14,9 +14,10 @@ from fsi_forms.display.camera import Array, View
 from fsi_forms.display.content import Cycle
 from postprocess.analysis.particles import Particles, drift_of
 from postprocess.analysis.patches import facets_of
-from postprocess.analysis.results import Results, read_vtk
+from postprocess.analysis.results import Results
 from postprocess.files.folder import DEVICES
 from postprocess.files.summary import Summary
+from postprocess.files.vtk_reading import read_vtk
 from postprocess.quantities import QUANTITIES
 
 #: The fields of a frame that belong to a compliant wall.
